@@ -1,0 +1,31 @@
+apiVersion: v3.1.0
+kind: DataContract
+id: closemark.feeds.holidays
+name: holidays
+version: 1.0.0
+status: active
+description:
+  purpose: Additions and corrections to the built-in calendars.
+customProperties:
+  - {property: datedBy, value: date}
+  - {property: reachDays, value: 62}
+schema:
+  - name: holidays
+    properties:
+      - name: date
+        logicalType: date
+        physicalType: DATE
+        description: A weekday.
+        required: true
+        primaryKey: true
+      - name: calendar
+        logicalType: string
+        physicalType: VARCHAR
+        description: The calendar's name.
+        required: true
+        primaryKey: true
+      - name: open
+        logicalType: boolean
+        physicalType: BOOLEAN
+        description: True opens a day that the calendar closes.
+        customProperties: [{property: default, value: false}]

@@ -1,0 +1,61 @@
+apiVersion: v3.1.0
+kind: DataContract
+id: closemark.tables.rebalanced_holdings
+name: rebalanced_holdings
+version: 1.0.0
+status: active
+description:
+  purpose: The holdings after each close at which an index rebalanced.
+customProperties:
+  - {property: owner, value: index_id}
+schema:
+  - name: rebalanced_holdings
+    properties:
+      - name: date
+        logicalType: date
+        physicalType: DATE
+        description: The business day.
+        required: true
+        primaryKey: true
+      - name: index_id
+        logicalType: string
+        physicalType: VARCHAR
+        description: The index.
+        required: true
+        primaryKey: true
+      - name: isin
+        logicalType: string
+        physicalType: VARCHAR
+        description: The bond.
+        required: true
+        primaryKey: true
+      - name: family
+        logicalType: string
+        physicalType: VARCHAR
+        description: The index family.
+        required: true
+      - name: basis
+        logicalType: string
+        physicalType: VARCHAR
+        description: The basis of the bond's analytics.
+        required: true
+      - name: par
+        logicalType: number
+        physicalType: DOUBLE
+        description: Par held, in units of the bond's currency.
+        required: true
+      - name: market_value
+        logicalType: number
+        physicalType: DOUBLE
+        description: Par at the dirty price, in the index's currency.
+        required: true
+      - name: weight
+        logicalType: number
+        physicalType: DOUBLE
+        description: The share of the index's market value, as a fraction.
+        required: true
+      - name: cash
+        logicalType: number
+        physicalType: DOUBLE
+        description: The bond's coupons and redemption held as cash, in the index's currency.
+        customProperties: [{property: default, value: 0.0}]

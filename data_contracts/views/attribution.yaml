@@ -1,0 +1,13 @@
+apiVersion: v3.1.0
+kind: DataContract
+id: closemark.views.attribution
+name: attribution
+version: 1.0.0
+status: active
+description:
+  purpose: Each bond's part in each day's return, in basis points. The parts sum to the return.
+customProperties:
+  - {property: extends, value: [contributions]}
+schema:
+  - name: attribution
+    properties:

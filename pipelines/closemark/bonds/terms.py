@@ -1,0 +1,52 @@
+"""A bond's terms: their defaults, and which version is in force on a day."""
+
+from datetime import date
+
+import polars as pl
+
+from closemark.bonds.daycounts import CANADIAN, DAY_COUNT, ICMA
+
+ALWAYS = date(1, 1, 1)
+
+
+def has_feature(*features: str) -> pl.Expr:
+    """Whether the bond has any of `features`."""
+    return pl.col("features").str.contains(rf"(^|\|)({'|'.join(features)})(\||$)").fill_null(False)
+
+
+def has_plain_cash_flows() -> pl.Expr:
+    """Whether the terms alone give every cash flow: one fixed rate, and par at maturity."""
+    return (pl.col("coupon_type") == "fixed") & ~has_feature("sinking", "amortizing", "prepayable")
+
+
+def resolve_terms(bonds: pl.DataFrame) -> pl.DataFrame:
+    """Rows of the bonds feed with the defaults filled in, each version numbered by `terms_id`."""
+    default_day_count = (
+        pl.when(pl.col("currency") == "CAD").then(pl.lit(CANADIAN)).otherwise(pl.lit(ICMA))
+    )
+    return (
+        bonds.with_columns(
+            pl.col("valid_from").fill_null(ALWAYS),
+            pl.col("day_count").fill_null(default_day_count).cast(DAY_COUNT),
+            # A bond that pays no coupon compounds annually.
+            pl.col("frequency").clip(lower_bound=1),
+        )
+        .sort("isin", "valid_from")
+        .with_row_index("terms_id")
+    )
+
+
+def with_terms(rows: pl.DataFrame, terms: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """Add `columns` of the terms in force on each row's `date`; null where there are none."""
+    versions = terms.select("isin", "valid_from", *columns)
+    if (terms["valid_from"] == ALWAYS).all():
+        return rows.join(versions.drop("valid_from"), on="isin", how="left", maintain_order="left")
+    return (
+        rows.with_row_index("_order")
+        .sort("date")
+        .join_asof(
+            versions, left_on="date", right_on="valid_from", by="isin", check_sortedness=False
+        )
+        .sort("_order")
+        .drop("_order", "valid_from")
+    )

@@ -1,0 +1,1 @@
+"""Errors, configuration and contracts: what every other layer stands on."""

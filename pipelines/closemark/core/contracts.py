@@ -1,0 +1,120 @@
+"""The data contracts (ODCS YAML): the only place where a schema is written."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+import polars as pl
+import yaml
+
+from closemark.core.resources import resource_folder
+
+Kind = Literal["feeds", "tables", "views"]
+
+_DTYPES: dict[str, pl.DataType] = {
+    "BIGINT": pl.Int64(),
+    "BOOLEAN": pl.Boolean(),
+    "DATE": pl.Date(),
+    "DECIMAL(38,13)": pl.Decimal(38, 13),
+    "DOUBLE": pl.Float64(),
+    "INTEGER": pl.Int32(),
+    "TIMESTAMP": pl.Datetime("us"),
+    "VARCHAR": pl.String(),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    dtype: pl.DataType
+    description: str
+    required: bool
+    key: bool
+    limits: Mapping[str, Any]  # minimum, exclusiveMinimum, maximum, pattern
+    allowed: tuple[Any, ...]
+    default: Any
+    separator: str | None  # joins several allowed values in one cell
+    descriptive: bool  # a label, not a figure: it may change without a restatement
+    internal: bool  # stored for the views to use, and left out of the table's own view
+
+
+@dataclass(frozen=True)
+class Contract:
+    name: str
+    purpose: str
+    columns: tuple[Column, ...]
+    properties: Mapping[str, Any]  # the contract's customProperties; see docs/architecture.md
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: column.dtype for column in self.columns})
+
+    @property
+    def key(self) -> list[str]:
+        return [column.name for column in self.columns if column.key]
+
+    @property
+    def values(self) -> list[str]:
+        return [column.name for column in self.columns if not column.key]
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.schema)
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The contract's columns, in its order and types. Optional ones may be absent."""
+        if frame.is_empty():
+            return self.empty()
+        present = set(frame.columns)
+        return frame.select(
+            (pl.col(c.name) if c.required or c.name in present else pl.lit(c.default))
+            .cast(c.dtype)
+            .alias(c.name)
+            for c in self.columns
+        )
+
+
+def names(kind: Kind) -> list[str]:
+    return sorted(path.stem for path in (resource_folder("data_contracts") / kind).glob("*.yaml"))
+
+
+def feed(name: str) -> Contract:
+    return load("feeds", name)
+
+
+def table(name: str) -> Contract:
+    return load("tables", name)
+
+
+@cache
+def load(kind: Kind, name: str) -> Contract:
+    text = (resource_folder("data_contracts") / kind / f"{name}.yaml").read_text(encoding="utf-8")
+    document = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    return Contract(
+        name=document["name"],
+        purpose=document["description"]["purpose"],
+        columns=tuple(_column(entry) for entry in document["schema"][0]["properties"]),
+        properties=_custom(document),
+    )
+
+
+def _custom(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {item["property"]: item["value"] for item in entry.get("customProperties", [])}
+
+
+def _column(entry: Mapping[str, Any]) -> Column:
+    custom = _custom(entry)
+    rules = entry.get("quality", [])
+    return Column(
+        name=entry["name"],
+        dtype=_DTYPES[entry["physicalType"]],
+        description=entry["description"],
+        required=entry.get("required", False),
+        key=entry.get("primaryKey", False),
+        limits=entry.get("logicalTypeOptions", {}),
+        allowed=tuple(value for rule in rules for value in rule["arguments"]["validValues"]),
+        default=custom.get("default"),
+        separator=custom.get("separator"),
+        descriptive=custom.get("descriptive", False),
+        internal=custom.get("internal", False),
+    )

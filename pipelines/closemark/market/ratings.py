@@ -1,0 +1,54 @@
+"""The agencies' long-term scales, on one ladder of notches: 1 is AAA and 22 is default."""
+
+import polars as pl
+
+LETTERS = (
+    *("AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-"),
+    *("BB+", "BB", "BB-", "B+", "B", "B-", "CCC+", "CCC", "CCC-", "CC", "C", "D"),
+)
+NOTCH = {letters: notch for notch, letters in enumerate(LETTERS, start=1)}
+LOWEST_INVESTMENT_GRADE = NOTCH["BBB-"]
+DEFAULT = NOTCH["D"]
+
+_ENDED: dict[str, int | None] = dict.fromkeys(("NR", "WR", "WD", "N/A"))
+_DEFAULTS = dict.fromkeys(("D", "SD", "RD", "DD", "DDD"), DEFAULT)
+_MOODYS_GRADES = {"Aa": "AA", "A": "A", "Baa": "BBB", "Ba": "BB", "B": "B", "Caa": "CCC"}
+_MOODYS = {"Aaa": NOTCH["AAA"], "Ca": NOTCH["CC"], "C": NOTCH["C"]} | {
+    grade + digit: NOTCH[letters + sign]
+    for grade, letters in _MOODYS_GRADES.items()
+    for digit, sign in (("1", "+"), ("2", ""), ("3", "-"), ("", ""))
+}
+_DBRS = {"AAA": NOTCH["AAA"]} | {
+    letters + suffix: NOTCH.get(letters + sign, NOTCH[letters])
+    for letters in ("AA", "A", "BBB", "BB", "B", "CCC", "CC", "C")
+    for suffix, sign in ((" (high)", "+"), ("", ""), (" (low)", "-"))
+}
+
+# Agency -> its spelling -> notch. None ends the agency's rating.
+SCALES: dict[str, dict[str, int | None]] = {
+    "sp": {**NOTCH, **_DEFAULTS, **_ENDED},
+    "fitch": {**NOTCH, **_DEFAULTS, **_ENDED},
+    "moodys": {**_MOODYS, **_DEFAULTS, **_ENDED},
+    "dbrs": {**_DBRS, **_DEFAULTS, **_ENDED},
+}
+_NOTCHES = {
+    f"{agency} {spelling}": notch
+    for agency, scale in SCALES.items()
+    for spelling, notch in scale.items()
+}
+_SPELLING = pl.concat_str("agency", "rating", separator=" ")
+
+
+def on_scale() -> pl.Expr:
+    """Whether a row's `rating` is on its `agency`'s scale."""
+    return _SPELLING.is_in(list(_NOTCHES))
+
+
+def notch() -> pl.Expr:
+    """The notch of a row's `agency` and `rating`; null where the row ends the rating."""
+    return _SPELLING.replace_strict(_NOTCHES, return_dtype=pl.Int8)
+
+
+def letters(notches: pl.Expr) -> pl.Expr:
+    """Notches in S&P's spelling."""
+    return notches.replace_strict(dict(enumerate(LETTERS, 1)), default=None, return_dtype=pl.String)
