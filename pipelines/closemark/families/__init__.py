@@ -1,0 +1,1 @@
+"""The index families: frames and values in, frames out."""

@@ -1,0 +1,1 @@
+"""The Canada High Yield family."""

@@ -1,0 +1,1 @@
+"""The MTS Eurozone Government Broad family."""

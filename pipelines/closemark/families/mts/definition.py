@@ -1,0 +1,90 @@
+"""An MTS index's keys, and the built-in indexes (MTS Appendix A)."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from closemark.core.errors import unknown
+from closemark.families.base import Currency, IndexDefinition
+from closemark.market.calendars import CALENDARS
+
+Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
+
+FAMILY = "mts"
+EUROZONE = ("AT", "BE", "DE", "ES", "FI", "FR", "IE", "IT", "NL", "PT")  # MTS 4.1.1
+
+
+class MtsIndex(IndexDefinition):
+    family: str = FAMILY
+    base_date: date = date(1998, 12, 31)
+    currency: Currency = "EUR"
+    countries: tuple[Country, ...] = Field(default=EUROZONE, min_length=1)
+    calendar: str = "TARGET"
+    settlement_days: int = Field(default=2, ge=0, le=5)
+    min_outstanding: NonNegativeFloat = 2e9
+    min_years: NonNegativeFloat = 1
+    max_years: PositiveFloat | None = None
+    min_ig_ratings: int = Field(default=0, ge=0, le=3)
+    price_side: Literal["bid", "mid"] = "bid"
+
+    @field_validator("calendar")
+    @classmethod
+    def _known_calendar(cls, name: str) -> str:
+        if name not in CALENDARS:
+            raise ValueError(unknown("calendar", name, CALENDARS))
+        return name
+
+    @field_validator("min_years", "max_years")
+    @classmethod
+    def _whole_months(cls, years: float | None) -> float | None:
+        if years is not None and abs(years * 12 - round(years * 12)) > 0.01:
+            raise ValueError("must be a whole number of months, such as 1.5 or 0.25")
+        return years
+
+    @model_validator(mode="after")
+    def _band_is_not_empty(self) -> Self:
+        if self.max_years is not None and self.max_years <= self.min_years:
+            raise ValueError(f"max_years must be above min_years, which is {self.min_years:g}.")
+        return self
+
+    @property
+    def market(self) -> str:
+        return f"{self.currency}/{self.calendar}"
+
+    @property
+    def basis(self) -> str:
+        """Indexes on one basis share their bonds' analytics."""
+        return f"{self.price_side} T+{self.settlement_days} {self.market}"
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return super().owners | {self.basis}
+
+
+_BANDS = ((1, 3), (3, 5), (5, 7), (7, 10), (10, 15), (15, 25), (25, None), (15, None))
+
+
+def _series(broad: MtsIndex) -> list[MtsIndex]:
+    def variant(id_suffix: str, name_suffix: str, **keys: object) -> MtsIndex:
+        names = {"id": f"{broad.id}-{id_suffix}", "name": f"{broad.name} {name_suffix}"}
+        return MtsIndex.model_validate(broad.model_dump() | names | keys)
+
+    bands = [
+        variant(
+            f"{low}-{high}Y" if high else f"{low}Y-PLUS",
+            f"{low}-{high}Y" if high else f"{low}Y+",
+            min_years=low,
+            max_years=high,
+            parent=broad.id,
+        )
+        for low, high in _BANDS
+    ]
+    return [broad, *bands, variant("MID", "Mid", price_side="mid", parent=None)]
+
+
+_NAME = "MTS Eurozone Government Broad"
+BUILT_IN = (
+    *_series(MtsIndex(id="MTS-BROAD", name=_NAME)),
+    *_series(MtsIndex(id="MTS-BROAD-IG", name=f"{_NAME} IG", min_ig_ratings=2, parent="MTS-BROAD")),
+)

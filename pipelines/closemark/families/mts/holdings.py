@@ -1,0 +1,123 @@
+"""What the indexes on one basis hold each day, and its totals (MTS Appendix B)."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closemark.bonds.terms import with_terms
+from closemark.core.arithmetic import divide, ordered_sums
+from closemark.families.base import Stop
+from closemark.pricing.quotes import FIXINGS
+
+INDEX_DAY = ("date", "index_id")
+# Prices are per 100 of par.
+HUNDREDS = pl.col("par") * 0.01
+
+_LIVE = ~pl.col("redeemed")
+_RISK = ("macaulay_duration", "modified_duration", "convexity", "dv01")
+_MARKS = (
+    *("redeemed", "clean_price", "accrued", "coupon", "previous_clean_price", "previous_accrued"),
+    *("coupon_pct", "yield_pct", "years_to_maturity", *_RISK),
+    *(f"{name}_{fixing}" for name in ("clean", "held") for fixing in FIXINGS),
+)
+
+
+def due(timetable: pl.DataFrame, book: pl.DataFrame, month: str) -> pl.DataFrame:
+    """For each index and day, the profile whose effective date is in the column `month`."""
+    days = timetable.select(*INDEX_DAY, "is_first", "previous_settlement", effective_date=month)
+    profiles = book.sort("index_id", "effective_date", "isin")
+    return days.join(profiles, on=["index_id", "effective_date"], maintain_order="left_right")
+
+
+def find_marks(rows: pl.DataFrame, marks: pl.DataFrame) -> pl.DataFrame:
+    """Add `mark`: the row of `marks` for that day and bond, or null."""
+    keys = marks.select("date", "isin").with_row_index("mark")
+    return rows.join(keys, on=["date", "isin"], how="left", maintain_order="left")
+
+
+def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
+    """A stop for each index that should hold a bond with no mark, unless it has been repaid."""
+    gaps = with_terms(rows.filter(pl.col("mark").is_null()), terms, "maturity_date")
+    repaid = (pl.col("maturity_date") <= pl.col("previous_settlement")).fill_null(False)
+    first_gaps = gaps.filter(~repaid).unique("index_id", keep="first", maintain_order=True)
+    for gap in first_gaps.iter_rows(named=True):
+        problem = (
+            "has no terms. Add it to the bonds feed"
+            if gap["maturity_date"] is None
+            else "cannot be valued: it must be a fixed-coupon sovereign bond, bill or covered "
+            "bond in the index's currency, with a price by then. Ingest its price or correct its "
+            "terms"
+        )
+        reason = (
+            f"{gap['isin']}, in its {gap['source']} profile for {gap['effective_date']:%B %Y}, "
+            f"{problem}, or correct the profile."
+        )
+        yield Stop(gap["index_id"], gap["date"], reason)
+
+
+def valued(rows: pl.DataFrame, marks: pl.DataFrame, *also: str) -> pl.DataFrame:
+    """The rows that have a mark, with it and their `market_value`."""
+    rows = rows.drop_nulls("mark")
+    stale = pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False) & _LIVE
+    return rows.hstack(marks.select(*_MARKS, *also, stale=stale)[rows["mark"]]).with_columns(
+        market_value=HUNDREDS * _LIVE * (pl.col("clean_price") + pl.col("accrued")),
+        # The holder before the index's first day had that day's coupon.
+        cash=HUNDREDS
+        * ~pl.col("is_first")
+        * (pl.col("coupon") + pl.col("redeemed") * pl.col("clean_price")),
+    )
+
+
+def totals(holdings: pl.DataFrame) -> pl.DataFrame:
+    """Per index and day: the published analytics, and the values that the levels divide."""
+    value, par = pl.col("market_value"), pl.col("par") * _LIVE
+    with_yield = value * pl.col("yield_pct").is_not_null()
+    risk = value * pl.col("modified_duration")
+    at_fixings: dict[str, pl.Expr] = {}
+    for fixing in FIXINGS:
+        # A bond first quoted later in the day is held only on an index's first close.
+        clean = pl.col(f"clean_{fixing}")
+        at_fixings |= {
+            f"clean_{fixing}": HUNDREDS * clean,
+            f"dirty_{fixing}": HUNDREDS * _LIVE * (clean + pl.col("accrued")),
+            f"held_{fixing}": pl.col(f"held_{fixing}") & _LIVE,
+        }
+    sums = ordered_sums(
+        holdings,
+        INDEX_DAY,
+        bond_count=_LIVE,
+        notional=par,
+        market_value=value,
+        cash=pl.col("cash"),
+        live_clean=HUNDREDS * _LIVE * pl.col("clean_price"),
+        opening_value=HUNDREDS * (pl.col("previous_clean_price") + pl.col("previous_accrued")),
+        with_yield=with_yield,
+        risk=risk,
+        yield_pct=risk * pl.col("yield_pct"),
+        coupon_pct=par * pl.col("coupon_pct"),
+        years_to_maturity=par * pl.col("years_to_maturity"),
+        stale_weight=value * pl.col("stale"),
+        **{name: value * pl.col(name) for name in _RISK},
+        **at_fixings,
+    )
+    weights = dict.fromkeys(_RISK, "with_yield") | {
+        "yield_pct": "risk",
+        "coupon_pct": "notional",
+        "years_to_maturity": "notional",
+        "stale_weight": "market_value",
+    }
+    return sums.with_columns(
+        pl.when(pl.col(weight) != 0).then(divide(pl.col(name), pl.col(weight))).alias(name)
+        for name, weight in weights.items()
+    )
+
+
+def weighted(holdings: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
+    """The holdings as they are published, given each index and day's `market_value`."""
+    whole = sums.select(*INDEX_DAY, whole="market_value")
+    share = divide(pl.col("market_value"), pl.col("whole"))
+    return (
+        holdings.select(*INDEX_DAY, "isin", "par", "market_value", "cash")
+        .join(whole, on=INDEX_DAY, how="left", maintain_order="left")
+        .with_columns(weight=pl.when(pl.col("whole") != 0).then(share).otherwise(0.0))
+    )

@@ -1,0 +1,1 @@
+"""From quotes as received to the prices that an index uses."""
