@@ -1,0 +1,56 @@
+"""Commands that set up a workspace and fill its input store."""
+
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from closemark.cli.app import command, open_workspace, workspace_root
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.core.errors import UsageError
+
+
+@command()
+def init() -> None:
+    """Make a workspace, with a commented configuration and a template of each feed."""
+    from closemark.stages.setup import init
+
+    root = workspace_root()
+    written = init(root)
+    print(f"{'Made' if written else 'Nothing was missing from'} the workspace {root}")
+    tell(f"Put vendor files in {root / 'inbox'}, with the columns in {root / 'templates'}.")
+    tell("Then run `closemark run`.")
+
+
+@command()
+def ingest(
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Default: the inbox's new files.")
+    ] = None,
+    feed: Annotated[
+        str | None,
+        typer.Option(help="The feed of the files given; with none, the only one to read."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Let these files past failed quality checks.")
+    ] = False,
+    reason: Annotated[str | None, typer.Option(help="Why, with --force. It is recorded.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Store the given files in that order, or the inbox's new ones."""
+    from closemark.stages.ingest import StoredFile, ingest
+
+    if force != bool(reason and reason.strip()):
+        raise UsageError("--force and --reason go together.")
+    context = open_workspace()
+    report = ingest(context, files or (), feed, track)
+    if reason:
+        from closemark.stages import gate
+
+        gate.force(context, [file.batch_id for file in report.stored], reason)
+    if report.stored or form is not Format.TABLE:
+        print_rows([field.name for field in fields(StoredFile)], map(astuple, report.stored), form)
+    elif not report.errors:
+        print("No new files.")
+    conclude(report.warnings, report.errors)

@@ -1,0 +1,31 @@
+"""The entry point: it turns errors into messages and exit codes."""
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+from closemark import cli
+from closemark.cli.app import app, shared
+from closemark.cli.output import fail
+from closemark.core.errors import ClosemarkError
+
+# Each module registers its commands as it is imported. --help lists the everyday ones first.
+_MODULES = (module.name for module in iter_modules(cli.__path__) if module.name != "main")
+for _module in ("inputs", "runs", "questions", *_MODULES):
+    import_module(f"closemark.cli.{_module}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="closemark")
+    except Exception as error:
+        if shared.debug:
+            raise
+        if isinstance(error, ClosemarkError):
+            fail(str(error))
+            sys.exit(error.exit_code)
+        if isinstance(error, OSError):
+            fail(f"{error}. The last publication is unchanged.")
+        else:
+            fail(f"{type(error).__name__}: {error}\nThis is a fault in closemark: see --debug.")
+        sys.exit(1)

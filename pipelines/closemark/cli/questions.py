@@ -1,0 +1,78 @@
+"""Commands that only read."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, fields
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from closemark.cli.app import command, open_workspace, workspace_root
+from closemark.cli.output import Format, FormatOption, print_rows, tell, warn
+from closemark.core.notices import SYNTHETIC
+
+InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
+
+
+@command()
+def status(form: FormatOption = Format.TABLE) -> None:
+    """Show each index's last day, what it waits for, and what needs attention."""
+    from closemark.stages.status import IndexStatus, status
+
+    found = status(open_workspace())
+    columns = [field.name for field in fields(IndexStatus)]
+    say = print if form is Format.TABLE else tell
+    attention = dict(found.attention)
+    if form is not Format.TABLE:
+        print_rows(columns, map(astuple, found.indexes), form)
+    elif found.indexes:
+        print_rows(columns[:-1], (astuple(index)[:-1] for index in found.indexes), form)
+        waits: dict[str, list[str]] = {}
+        for index in (index for index in found.indexes if index.waits_for):
+            waits.setdefault(str(index.waits_for), []).append(index.index_id)
+        if waits:
+            lines = [f"{', '.join(ids)}: {note}" for note, ids in waits.items()]
+            attention = {"Waiting": lines} | attention
+    else:
+        say("No index is published yet.")
+    for heading, lines in attention.items():
+        say(f"\n{heading}\n" + "\n".join("  " + line.replace("\n", "\n  ") for line in lines))
+    if found.synthetic:
+        say(f"\n{SYNTHETIC}")
+
+
+@command()
+def query(
+    sql: Annotated[str, typer.Argument(help="One SELECT statement.")],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Run a SELECT on the warehouse."""
+    from closemark.store.layout import Layout
+    from closemark.store.query import is_synthetic, select
+    from closemark.store.warehouse import repair
+
+    layout = Layout(workspace_root()).open()
+    repair(layout)
+    with select(layout, sql) as result:
+        batches: Iterator[list[Any]] = iter(lambda: result.fetchmany(10_000), [])
+        print_rows([column[0] for column in result.description], chain.from_iterable(batches), form)
+    if is_synthetic(layout):
+        tell(SYNTHETIC)
+
+
+@command()
+def analytics(
+    bonds: InputFile,
+    prices: InputFile,
+    settlement_days: Annotated[int, typer.Option(min=0, help="Business days to settlement.")] = 2,
+    calendar: Annotated[str, typer.Option(help="For settlement and ex-dividend dates.")] = "TARGET",
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Bond analytics from a bonds file and a prices file, with no workspace."""
+    from closemark.stages.analytics import file_analytics
+
+    rows = file_analytics(bonds, prices, settlement_days, calendar, warn)
+    print_rows(rows.columns, rows.iter_rows(), form)
+    if "synthetic" in prices.name.lower():
+        tell(SYNTHETIC)

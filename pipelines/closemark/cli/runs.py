@@ -1,0 +1,151 @@
+"""Commands that calculate and publish."""
+
+import shlex
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from closemark.cli.app import (
+    command,
+    day_option,
+    invoked_as,
+    open_workspace,
+    shared,
+    workspace_root,
+)
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.core.notices import SYNTHETIC
+
+if TYPE_CHECKING:
+    from closemark.stages.run import Request
+
+Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
+Indexes = Annotated[list[str] | None, typer.Option("--index", help="Only this index or pattern.")]
+Roll = Annotated[
+    bool,
+    typer.Option(
+        "--roll-missing-days",
+        help="Carry the last prices over days that are not ready, and mark them indicative.",
+    ),
+]
+
+_RESULTS = """
+    SELECT index_id, first_date, last_date, published_level AS level,
+        round(return_pct, 4) AS return_pct, bond_count AS bonds, round(yield_pct, 3) AS yield_pct,
+        round(modified_duration, 2) AS duration, status
+    FROM indexes
+    JOIN index_levels USING (index_id)
+    LEFT JOIN stored.index_analytics USING (date, index_id)
+    WHERE date = last_date AND date >= $since AND list_contains($ids, index_id)
+    ORDER BY list_position($ids, index_id)
+"""
+_QUERY_TO_TRY = (
+    "SELECT country, round(100 * sum(weight), 1) AS weight_pct FROM constituents "
+    "WHERE index_id = 'MTS-BROAD' AND date = '{day}' GROUP BY country ORDER BY 2 DESC"
+)
+
+
+class Size(StrEnum):
+    SMALL = "small"
+    FULL = "full"
+
+
+@command()
+def run(
+    day: Annotated[
+        date | None, day_option("--date", "Default: each index's last ready day.")
+    ] = None,
+    families: Families = None,
+    indexes: Indexes = None,
+    roll_missing_days: Roll = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Ingest, bring each index up to a day, and publish."""
+    from closemark.stages.run import Request
+
+    request = Request(
+        through=day,
+        families=families or [],
+        indexes=indexes or [],
+        roll_missing_days=roll_missing_days,
+    )
+    execute(request, form)
+
+
+@command()
+def backfill(
+    since: Annotated[
+        date | None, day_option("--from", "Calculate published days again from here, as a check.")
+    ] = None,
+    through: Annotated[date | None, day_option("--to", "Default: as far as the data goes.")] = None,
+    families: Families = None,
+    indexes: Indexes = None,
+    roll_missing_days: Roll = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Calculate each index from its base date, or where it stands. No published figure moves."""
+    from closemark.stages.run import Request
+
+    request = Request(
+        command="backfill",
+        since=since,
+        through=through,
+        families=families or [],
+        indexes=indexes or [],
+        roll_missing_days=roll_missing_days,
+    )
+    execute(request, form)
+
+
+@command()
+def demo(
+    size: Annotated[Size, typer.Option(help="How many bonds.")] = Size.SMALL,
+    first: Annotated[date | None, day_option("--from", "Default: 1998-12-01.")] = None,
+    last: Annotated[date | None, day_option("--to", "Default: 2025-12-31.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Each seed gives another market.")] = 1,
+    inputs_only: Annotated[bool, typer.Option("--inputs-only", help="Do not backfill.")] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a synthetic market into the inbox, then backfill it."""
+    from closemark.demo.scenario import DEFAULT_LAST_DAY, FIRST_DAY, Scenario
+    from closemark.stages.demo import write_demo
+    from closemark.stages.run import Request
+
+    scenario = Scenario(seed, size.value, first or FIRST_DAY, last or DEFAULT_LAST_DAY)
+    write_demo(workspace_root(), scenario, track)
+    if inputs_only:
+        tell(f"Wrote a synthetic market into {workspace_root() / 'inbox'}.")
+        return
+    last_dates = execute(Request(command="demo"), form)
+    if "MTS-BROAD" in last_dates:
+        where = f" --workspace {shlex.quote(str(shared.workspace))}" if shared.workspace else ""
+        query = _QUERY_TO_TRY.format(day=last_dates["MTS-BROAD"])
+        advice = f'\nTry:\n  {invoked_as()} query{where} "{query}"'
+        (print if form is Format.TABLE else tell)(advice)
+
+
+def execute(request: "Request", form: Format) -> dict[str, date]:
+    """Run the pipeline, print where each index stands, and return their last days."""
+    from closemark.stages.pipeline import run_pipeline
+    from closemark.store.query import connect
+
+    context = open_workspace()
+    report = run_pipeline(context, request, track)
+    last_dates = {index.index_id: index.last_date for index in report.indexes}
+    if last_dates or form is not Format.TABLE:
+        with connect(context.layout) as database:
+            since = min(last_dates.values(), default=date.max)
+            result = database.execute(_RESULTS, {"ids": list(last_dates), "since": since})
+            print_rows([column[0] for column in result.description], result.fetchall(), form)
+    if report.synthetic:
+        (print if form is Format.TABLE else tell)(SYNTHETIC)
+    if not last_dates and not report.errors:
+        tell("No index has data to calculate yet.")
+    elif report.publication:
+        tell(f"Publication {report.publication} is in {context.layout.warehouse}")
+    else:
+        tell("Nothing new to publish.")
+    conclude(report.warnings, report.errors)
+    return last_dates

@@ -1,0 +1,1 @@
+"""A seeded synthetic market. Nothing in it is real market data."""

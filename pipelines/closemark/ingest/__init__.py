@@ -1,0 +1,1 @@
+"""Reading vendor files against their contracts."""

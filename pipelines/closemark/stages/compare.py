@@ -1,0 +1,92 @@
+"""Setting freshly calculated rows against the published ones."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from closemark.core.contracts import Contract
+
+# Between versions or platforms, figures that agree this closely are the same figure.
+RELATIVE_TOLERANCE = 1e-10
+
+OLD = "old_"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`rows` has each key once, with its `verdict`, its new values, and its old ones as old_….
+
+    The verdict is same, relabelled (only descriptive columns differ), changed, added or removed.
+    """
+
+    contract: Contract
+    rows: pl.DataFrame
+    exact: bool
+
+    @classmethod
+    def of(
+        cls, contract: Contract, old: pl.DataFrame, new: pl.DataFrame, *, exact: bool
+    ) -> "Comparison":
+        key = contract.key
+        both = new.with_columns(_is_new=True).join(
+            old.select(*key, pl.exclude(key).name.prefix(OLD), _is_old=True),
+            on=key,
+            how="full",
+            coalesce=True,
+        )
+
+        def any_differs(*, descriptive: bool) -> pl.Expr:
+            columns = (c for c in contract.columns if not c.key and c.descriptive == descriptive)
+            return pl.any_horizontal(False, *(differs(c.name, c.dtype, exact) for c in columns))
+
+        verdict = (
+            pl.when(pl.col("_is_old").is_null())
+            .then(pl.lit("added"))
+            .when(pl.col("_is_new").is_null())
+            .then(pl.lit("removed"))
+            .when(any_differs(descriptive=False))
+            .then(pl.lit("changed"))
+            .when(any_differs(descriptive=True))
+            .then(pl.lit("relabelled"))
+            .otherwise(pl.lit("same"))
+        )
+        return cls(contract, both.with_columns(verdict=verdict), exact)
+
+    def moved(self, is_closed: pl.Expr) -> "Comparison":
+        """The rows in which a published figure moves. An added row does where `is_closed`."""
+        verdict = pl.col("verdict")
+        moves = verdict.is_in(["changed", "removed"]) | ((verdict == "added") & is_closed)
+        rows = self.rows.filter(moves & (not self.contract.properties.get("descriptive", False)))
+        if "date" not in self.contract.key:
+            rows = rows.with_columns(date=pl.coalesce("date", f"{OLD}date"))
+        order = dict.fromkeys(["date", *self.contract.key])
+        return Comparison(self.contract, rows.sort(*order), self.exact)
+
+    @property
+    def first_date(self) -> date:
+        first: date = self.rows["date"][0]
+        return first
+
+    def first_in_words(self) -> str:
+        first = self.rows.head(1)
+        row = first.row(0, named=True)
+        whose = " ".join(
+            str(row[k]) for k in ("index_id", "isin", "fixing") if k in self.contract.key
+        )
+        where = f"{self.contract.name} of {whose} on {row['date']}".replace(" of  on", " on")
+        if row["verdict"] != "changed":
+            return f"{where}: a row would be {row['verdict']}"
+        figures = [c for c in self.contract.columns if not (c.key or c.descriptive)]
+        name = next(
+            c.name for c in figures if first.select(differs(c.name, c.dtype, self.exact)).item()
+        )
+        return f"{where}: {name} would go from {row[OLD + name]} to {row[name]}"
+
+
+def differs(name: str, dtype: pl.DataType, exact: bool) -> pl.Expr:
+    new, old = pl.col(name), pl.col(OLD + name)
+    if exact or not dtype.is_float():
+        return new.ne_missing(old)
+    close = (new - old).abs() <= RELATIVE_TOLERANCE * old.abs().clip(lower_bound=1.0)
+    return new.ne_missing(old) & ~close.fill_null(False)

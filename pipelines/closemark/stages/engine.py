@@ -1,0 +1,178 @@
+"""The one engine: a family's steps over a plan's windows, for a night, a backfill or a trial."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from pydantic import TypeAdapter
+
+from closemark.core import contracts
+from closemark.core.dates import DAY
+from closemark.core.errors import DataError
+from closemark.core.progress import Track, untracked
+from closemark.families.base import Outcome, Stop, Window
+from closemark.stages.plan import InForce, Plan
+from closemark.stages.run import Run
+
+Frames = dict[str, pl.DataFrame]
+
+_STOPS = TypeAdapter(list[Stop])
+
+
+@dataclass(frozen=True, order=True)
+class Piece:
+    """One window of one job."""
+
+    through: date
+    job: int
+    after: date
+
+
+@dataclass
+class Calculated:
+    """What all of the steps made of one piece."""
+
+    piece: Piece
+    tables: Frames
+    state: dict[tuple[str, str], pl.DataFrame]  # by step and name
+
+
+@dataclass
+class Engine:
+    """Each step leaves its results in `folder`, so the next can run in another process."""
+
+    run: Run
+    plan: Plan
+    folder: Path
+    stops: dict[str, Stop] = field(default_factory=dict)  # each index's earliest
+
+    def __post_init__(self) -> None:
+        self.in_force = InForce(self.run, self.plan.family, self.plan.record)
+        self.family = self.in_force.family
+        self.pieces = sorted(
+            Piece(through, number, after)
+            for number, job in enumerate(self.plan.jobs)
+            for after, through in self.in_force.windows(job)
+        )
+        self._state: dict[tuple[str, int], Frames] = {}
+        self._note(self.plan.stops)
+
+    def limit(self, index_id: str, job: int) -> date:
+        """The last day to which the index has not been stopped."""
+        target = self.plan.jobs[job].targets[index_id]
+        return min(target, self.stops[index_id].day - DAY) if index_id in self.stops else target
+
+    def run_step(self, step: str, track: Track = untracked) -> None:
+        """Run any step but the last over all pieces, and keep what it makes."""
+        self._begin(step)
+        shutil.rmtree(self.folder / step, ignore_errors=True)
+        (self.folder / step).mkdir(parents=True)
+        for piece in track(self.pieces, f"{self.family.name}: {step}"):
+            self._save(step, piece, self._run(step, piece, self._load(step, piece).tables))
+        (self.folder / step / "stops.json").write_bytes(_STOPS.dump_json([*self.stops.values()]))
+
+    def years(self, track: Track = untracked) -> Iterator[tuple[int, list[Calculated]]]:
+        """Run the last step, and give everything that the steps made, a year at a time."""
+        *_, step = self.family.steps
+        self._begin(step)
+        years = sorted({piece.through.year for piece in self.pieces})
+        for year in track(years, f"{self.family.name}: {step}"):
+            results = []
+            for piece in (piece for piece in self.pieces if piece.through.year == year):
+                result = self._load(step, piece)
+                outcome = self._run(step, piece, result.tables)
+                result.tables = self._publishable(result.tables | dict(outcome.tables))
+                result.state |= {(step, name): rows for name, rows in outcome.state.items()}
+                results.append(result)
+            yield year, results
+
+    def years_in_one_go(self) -> Iterator[tuple[int, list[Calculated]]]:
+        """Like `years`, but taking each year through all steps, so that a caller can stop early."""
+        for year in sorted({piece.through.year for piece in self.pieces}):
+            results = []
+            for piece in (piece for piece in self.pieces if piece.through.year == year):
+                result = Calculated(piece, {}, {})
+                for step in self.family.steps:
+                    outcome = self._run(step, piece, result.tables)
+                    result.tables |= outcome.tables
+                    result.state |= {(step, name): rows for name, rows in outcome.state.items()}
+                results.append(replace(result, tables=self._publishable(result.tables)))
+            yield year, results
+
+    def _run(self, step: str, piece: Piece, tables: Frames) -> Outcome:
+        job, first = self.plan.jobs[piece.job], piece.after + DAY
+        limits = {index_id: self.limit(index_id, piece.job) for index_id in job.targets}
+        live = [index_id for index_id, limit in limits.items() if limit >= first]
+        if not live:
+            return Outcome()
+        through = min(piece.through, max(limits.values()))
+        indexes = [self.in_force.definition(index_id, first) for index_id in live]
+        if piece.after == job.after:
+            owners = [owner for index in indexes for owner in index.owners]
+            stored = self.run.base.state(self.family.name, step, job.after.year)
+            state = _on(job.after, stored, pl.col("owner").is_in(owners))
+        else:
+            state = self._state[step, piece.job]
+        window = Window(
+            indexes=indexes,
+            after=piece.after,
+            through=through,
+            feeds=self.in_force.feeds(first, through),
+            settings=self.in_force.settings(first),
+            state=state,
+            tables={name: _up_to(through, rows) for name, rows in tables.items()},
+            roll_missing_days=self.plan.roll_missing_days,
+        )
+        try:
+            outcome = self.family.steps[step](window)
+        except DataError as error:  # a fault of the whole market, which the others outlive
+            outcome = Outcome(stops=[Stop(index_id, first, str(error)) for index_id in live])
+        self._note([stop for stop in outcome.stops if stop.day <= limits[stop.index_id]])
+        self._state[step, piece.job] = _on(through, dict(outcome.state))
+        return outcome
+
+    def _note(self, stops: list[Stop]) -> None:
+        for stop in stops:
+            if stop.index_id not in self.stops or stop.day < self.stops[stop.index_id].day:
+                self.stops[stop.index_id] = stop
+
+    def _publishable(self, tables: Frames) -> Frames:
+        published = (name for name in self.family.tables if name in tables)
+        return {name: contracts.table(name).conform(tables[name]) for name in published}
+
+    def _earlier(self, step: str) -> list[str]:
+        steps = list(self.family.steps)
+        return steps[: steps.index(step)]
+
+    def _begin(self, step: str) -> None:
+        for earlier in self._earlier(step):
+            self._note(_STOPS.validate_json((self.folder / earlier / "stops.json").read_bytes()))
+
+    def _save(self, step: str, piece: Piece, outcome: Outcome) -> None:
+        folder = self.folder / step / f"{piece.job}-{piece.through}"
+        folder.mkdir()
+        for kind, frames in (("table", outcome.tables), ("state", outcome.state)):
+            for name, rows in frames.items():
+                rows.write_ipc(folder / f"{name}.{kind}")
+
+    def _load(self, step: str, piece: Piece) -> Calculated:
+        result = Calculated(piece, {}, {})
+        for earlier in self._earlier(step):
+            for path in (self.folder / earlier / f"{piece.job}-{piece.through}").iterdir():
+                rows = pl.read_ipc(path.read_bytes())
+                if path.suffix == ".table":
+                    result.tables[path.stem] = rows
+                else:
+                    result.state[earlier, path.stem] = rows
+        return result
+
+
+def _on(day: date, state: Frames, *also: pl.Expr) -> Frames:
+    return {n: rows.filter(pl.col("date") == day, *also).drop("date") for n, rows in state.items()}
+
+
+def _up_to(day: date, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(pl.col("date") <= day) if "date" in rows.columns else rows

@@ -1,0 +1,206 @@
+"""The ingest stage: the given files, or the inbox's new ones, into the input store."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+from sqlalchemy import delete
+
+from closemark.core.errors import DataError, UsageError, unknown
+from closemark.core.progress import Track, untracked
+from closemark.families.catalogue import all_indexes
+from closemark.ingest import inbox
+from closemark.ingest.faults import ROW
+from closemark.ingest.parsing import conflicts, describe_conflict
+from closemark.stages import intake
+from closemark.stages.context import Context
+from closemark.stages.intake import Arrival
+from closemark.store.ledger_schema import Batch, InboxFile
+
+_ADVICE = "Nothing from this file was stored. Correct it and run `closemark ingest` again."
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    batch_id: int
+    file: str
+    feed: str
+    rows_stored: int
+    rows_left_out: int  # repeats of stored rows, and empty observations
+
+
+@dataclass
+class IngestReport:
+    stored: list[StoredFile] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)  # one for each refused file
+
+
+def ingest(
+    context: Context,
+    paths: Sequence[Path] = (),
+    feed: str | None = None,
+    track: Track = untracked,
+) -> IngestReport:
+    """Store `paths` in that order, as `feed` if given; else the inbox's new files of `feed`."""
+    if feed is not None and feed not in inbox.vendor_feeds():
+        raise UsageError(unknown("feed", feed, inbox.vendor_feeds()))
+    index_ids = set(all_indexes(context.config))
+    report = IngestReport()
+    seen = {file.path: file for file in context.ledger.all(InboxFile)}
+    arrivals = _given(context, paths, feed) if paths else _new(context, seen, feed, report)
+
+    with tempfile.TemporaryDirectory(prefix="ingest-", dir=context.layout.store) as scratch:
+        for number, arrival in enumerate(track(arrivals, "Reading files")):
+            _read(arrival, None if paths else seen, Path(scratch) / f"{number}.arrow", index_ids)
+        if not paths and context.config.inbox.order is None:
+            _refuse_contradictions([arrival for arrival in arrivals if arrival.spilled])
+        with context.layout.lock():
+            # Another ingest may have stored some of them meanwhile.
+            seen = {file.path: file for file in context.ledger.all(InboxFile)}
+            stored = context.ledger.all(Batch)
+            for arrival in track(arrivals, "Storing files"):
+                _store(context, arrival, stored, is_new=bool(paths) or _is_new(arrival, seen))
+
+    for arrival in arrivals:
+        if arrival.refusal:
+            report.errors.append(arrival.refusal)
+        elif batch := arrival.batch:
+            report.warnings += arrival.warnings
+            report.stored.append(
+                StoredFile(batch.id, batch.path, batch.feed, batch.rows_stored, batch.rows_left_out)
+            )
+    return report
+
+
+def _arrival(context: Context, path: Path, feed: str) -> Arrival:
+    folder, stat = context.layout.inbox, path.stat()
+    in_inbox = path.absolute().is_relative_to(folder)
+    name = path.absolute().relative_to(folder).as_posix() if in_inbox else str(path)
+    return Arrival(path, name, feed, stat.st_size, stat.st_mtime_ns, in_inbox)
+
+
+def _given(context: Context, paths: Sequence[Path], feed: str | None) -> list[Arrival]:
+    arrivals = []
+    for path in paths:
+        if not path.is_file():
+            raise UsageError(f"{path} is not a file. Nothing was stored.")
+        own_feed = feed or inbox.feed_of(path.name)
+        if own_feed is None:
+            raise UsageError(f"{_unmatched(str(path))} Or pass --feed. Nothing was stored.")
+        arrivals.append(_arrival(context, path, own_feed))
+    return arrivals
+
+
+def _new(
+    context: Context, seen: dict[str, InboxFile], only: str | None, report: IngestReport
+) -> list[Arrival]:
+    """The inbox's files that may be new, terms first. A refused one is tried until it is gone."""
+    found = [
+        _arrival(context, path, inbox.feed_of(path.name) or "")
+        for path in inbox.list_files(context.layout.inbox)
+    ]
+    arrivals = []
+    with context.layout.lock(), context.ledger.transaction() as session:
+        session.execute(delete(InboxFile).where(InboxFile.state == "unmatched"))
+        for name in seen.keys() - {arrival.name for arrival in found}:
+            if seen[name].state == "refused":
+                session.execute(delete(InboxFile).where(InboxFile.path == name))
+        for arrival in found:
+            last = seen.get(arrival.name)
+            stamp = (last.state, last.size, last.modified_ns) if last else None
+            if stamp == ("stored", arrival.size, arrival.modified_ns):
+                continue
+            if arrival.feed:
+                arrivals.append(arrival)
+            elif last is None or last.state != "stored":
+                report.warnings.append(_unmatched(arrival.name))
+                session.merge(_sighting(arrival, "unmatched", report.warnings[-1]))
+    if context.config.inbox.order == "modified":
+        arrivals.sort(key=lambda arrival: arrival.modified_ns)
+    arrivals.sort(key=lambda arrival: arrival.feed != "bonds")
+    return [arrival for arrival in arrivals if only in (None, arrival.feed)]
+
+
+def _unmatched(name: str) -> str:
+    feeds = ", ".join(inbox.vendor_feeds())
+    return f"{name} belongs to no feed. To have it read, start its name with one of: {feeds}."
+
+
+def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
+    last = seen.get(arrival.name)
+    return last is None or (last.state, last.sha256) != ("stored", arrival.sha256)
+
+
+def _read(
+    arrival: Arrival, seen: dict[str, InboxFile] | None, spill_to: Path, index_ids: set[str]
+) -> None:
+    try:
+        content = intake.read_content(arrival)
+        if seen is None or _is_new(arrival, seen):
+            intake.read(arrival, content, spill_to)
+    except DataError as error:
+        arrival.refusal = f"{error} {_ADVICE}"
+    if arrival.spilled and "index_id" in arrival.contract.schema:
+        for index_id in sorted(set(arrival.rows()["index_id"]) - index_ids):
+            problem = unknown("index", index_id, index_ids)
+            arrival.warnings.append(f"{arrival.name}: {problem} Its rows are stored, unused.")
+
+
+def _store(context: Context, arrival: Arrival, stored: list[Batch], *, is_new: bool) -> None:
+    with context.ledger.transaction() as session:
+        if is_new and arrival.spilled and not arrival.refusal:
+            try:
+                arrival.batch = intake.store(context, session, arrival, stored)
+                stored.append(arrival.batch)
+            except DataError as error:
+                arrival.refusal = f"{error} {_ADVICE}"
+        if arrival.in_inbox:
+            state = "refused" if arrival.refusal else "stored"
+            session.merge(_sighting(arrival, state, arrival.refusal))
+
+
+def _sighting(arrival: Arrival, state: str, message: str | None) -> InboxFile:
+    return InboxFile(
+        path=arrival.name,
+        size=arrival.size,
+        modified_ns=arrival.modified_ns,
+        sha256=arrival.sha256,
+        state=state,
+        message=message,
+    )
+
+
+def _refuse_contradictions(arrivals: list[Arrival]) -> None:
+    """With no order among new files, neither of two that disagree can be the correction."""
+    for group in _overlapping(arrivals):
+        contract = group[0].contract
+        rows = pl.concat(a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group))
+        clashing = conflicts(contract, rows)
+        for own in clashing.unique("_file", keep="first", maintain_order=True).to_dicts():
+            same_key = (pl.col(name).eq_missing(own[name]) for name in contract.key)
+            others = clashing.filter(*same_key, pl.col("_file") != own["_file"]).to_dicts()
+            other = max(others, key=lambda row: sum(row[c] != own[c] for c in contract.values))
+            arrival = group[own["_file"]]
+            arrival.refusal = (
+                f"{arrival.name}, row {own[ROW]}, {describe_conflict(contract, other, own)} in "
+                f"{group[other['_file']].name}, row {other[ROW]}. Nothing from either file was "
+                "stored. Remove one, give them to `closemark ingest` in order, or set [inbox] "
+                'order to "name" or "modified".'
+            )
+
+
+def _overlapping(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
+    """Groups of two or more files of one feed whose dates overlap."""
+    ordered = sorted((a for a in arrivals if a.rows_read), key=lambda a: (a.feed, a.span))
+    for _, same_feed in groupby(ordered, key=lambda arrival: arrival.feed):
+        groups: list[list[Arrival]] = []
+        for arrival in same_feed:
+            if groups and arrival.span[0] <= max(each.span[1] for each in groups[-1]):
+                groups[-1].append(arrival)
+            else:
+                groups.append([arrival])
+        yield from (group for group in groups if len(group) > 1)

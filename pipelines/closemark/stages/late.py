@@ -1,0 +1,152 @@
+"""Judging inputs that come after the days that they reach.
+
+One that moves no published figure applies throughout. Any other is pending, and no run sees it.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+from pydantic import BaseModel
+
+from closemark.core import contracts
+from closemark.core.dates import DAY
+from closemark.core.progress import Track
+from closemark.families.base import IndexDefinition
+from closemark.families.catalogue import family_named
+from closemark.stages.engine import Engine
+from closemark.stages.merge import Merger
+from closemark.stages.plan import InForce, Plan
+from closemark.stages.run import Run, code_version
+from closemark.store.manifest import Configured, FamilyRecord, IndexRecord, LateRows, PendingChange
+
+_LABELS = {"name", "parent"}  # keys of an index that no figure depends on
+
+
+def is_comparable_to_the_bit(record: FamilyRecord) -> bool:
+    return set(record.code_versions) <= {code_version()}
+
+
+def first_effect(
+    run: Run, family: str, record: FamilyRecord, again_from: Mapping[str, date]
+) -> str | None:
+    """The first published figure that moves when indexes are calculated again under `record`."""
+    targets = {i: last for i in again_from if (last := record.indexes[i].last_date)}
+    plan = Plan(
+        family=family,
+        record=record,
+        jobs=InForce(run, family, record).jobs(targets, again_from),
+        exact=is_comparable_to_the_bit(record),
+    )
+    merger = Merger(Engine(run, plan, run.folder))
+    for year, results in merger.engine.years_in_one_go():
+        for table in merger.tables(year, results):
+            if table.moved:
+                return table.moved.first_in_words()
+    return None
+
+
+@dataclass
+class Judge:
+    """Brings a family's record up to the run's batches and configuration."""
+
+    run: Run
+    family: str
+    record: FamilyRecord
+    track: Track
+    # What was accepted may change state and labels, so these indexes are calculated again.
+    again_from: dict[str, date] = field(default_factory=dict)
+
+    def judge_rows(self) -> None:
+        record, late = self.record, list(self._late_rows())
+        record.judged_batch_id = self.run.pin.last_batch_id
+        record.late_rows += late
+        # A new correction may take back a pending one, so that together they move nothing.
+        corrected = {rows.feed for rows in late if rows.replaces}
+        with_pending = [r for r in record.pending_rows if r in late or r.feed in corrected]
+        if len(with_pending) > len(late) and self._try_rows(with_pending) is None:
+            return
+        if len(late) > 1 and self._try_rows(late) is None:
+            return
+        for rows in self.track(late, f"{self.family}: trying late inputs"):
+            rows.effect = self._try_rows([rows]) or ""
+            if contracts.feed(rows.feed).properties.get("decision"):
+                # An operator's decision on a published day counts from the next one.
+                rows.applies_from = rows.late_through + DAY
+
+    def judge_settings(self) -> None:
+        record, settings = self.record, self.run.pin.config.settings
+        if _is_news(record.settings, settings):
+            trial = record.model_copy(update={"settings": Configured.throughout(settings)})
+            effect = self._try(trial, dict.fromkeys(record.indexes, date.min))
+            record.settings = _ruled(record.settings, settings, effect)
+
+    def judge_definition(self, index: IndexDefinition) -> None:
+        known = self.record.indexes.get(index.id)
+        if known is not None and not _is_news(known.definition, index, _LABELS):
+            for version in known.definition.versions:
+                version.value |= index.model_dump(mode="json", include=_LABELS)
+        elif known is None or known.first_date is None:
+            self.record.indexes[index.id] = IndexRecord(definition=Configured.throughout(index))
+        else:
+            trial = self.record.model_copy(deep=True)
+            trial.indexes[index.id].definition = Configured.throughout(index)
+            effect = self._try(trial, {index.id: date.min})
+            known.definition = _ruled(known.definition, index, effect)
+
+    def _late_rows(self) -> Iterator[LateRows]:
+        record, feeds = self.record, family_named(self.family).feeds
+        through = max(filter(None, (i.through for i in record.indexes.values())), default=None)
+        for batch in self.run.batches:
+            is_news = batch.id > record.judged_batch_id and batch.feed in feeds
+            if not (is_news and through and batch.reaches_from and batch.reaches_from <= through):
+                continue
+            parts = (
+                pl.scan_parquet(
+                    self.run.context.layout.batch_file(batch.feed, batch.id), glob=False
+                )
+                .filter(pl.col("_reaches") <= through)
+                .group_by(replaces="_replaces")
+                .agg(reaches_from=pl.min("_reaches"), rows=pl.len())
+                .sort("replaces")
+            )
+            for part in parts.collect().iter_rows(named=True):
+                yield LateRows(batch_id=batch.id, feed=batch.feed, late_through=through, **part)
+
+    def _try_rows(self, accepted: list[LateRows]) -> str | None:
+        others = [rows for rows in self.record.late_rows if rows not in accepted]
+        first = min(rows.reaches_from for rows in accepted)
+        trial = self.record.model_copy(update={"late_rows": others})
+        effect = self._try(trial, dict.fromkeys(trial.indexes, first))
+        if effect is None:
+            self.record.late_rows = others
+        return effect
+
+    def _try(self, trial: FamilyRecord, again_from: Mapping[str, date]) -> str | None:
+        effect = first_effect(self.run, self.family, trial, again_from)
+        if effect is None:
+            for index_id, first in again_from.items():
+                self.again_from[index_id] = min(first, self.again_from.get(index_id, first))
+        return effect
+
+
+def _is_news(known: Configured, wanted: BaseModel, ignoring: set[str] | None = None) -> bool:
+    """Whether `wanted` is neither in force nor pending. Going back drops what was pending."""
+
+    def is_wanted(value: Mapping[str, object]) -> bool:
+        # Read through the model, so that a key which a later version adds is no change.
+        stored = type(wanted).model_validate(value)
+        return stored.model_dump(exclude=ignoring) == wanted.model_dump(exclude=ignoring)
+
+    if is_wanted(known.on(date.max)):
+        known.pending = None
+        return False
+    return known.pending is None or not is_wanted(known.pending.value)
+
+
+def _ruled(known: Configured, wanted: BaseModel, effect: str | None) -> Configured:
+    if effect is None:
+        return Configured.throughout(wanted)
+    pending = PendingChange(value=wanted.model_dump(mode="json"), effect=effect)
+    return Configured(versions=known.versions, pending=pending)

@@ -1,0 +1,208 @@
+"""Merging what the engine calculates into a family's published files, a year at a time.
+
+Every row has an *owner*: an index, or something that indexes share, such as a market. An owner's
+rows are kept for the days on which some index that stands on it is published, and no others.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.contracts import Contract
+from closemark.core.dates import DAY
+from closemark.stages.compare import OLD, Comparison
+from closemark.stages.engine import Calculated, Engine
+from closemark.store.manifest import IndexRecord
+from closemark.store.publication import PUBLICATION
+from closemark.store.results import state_file, table_file
+
+Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
+
+
+@dataclass(frozen=True)
+class MergedTable:
+    """One year of one table."""
+
+    contract: Contract
+    path: str
+    fresh: pl.DataFrame  # what was calculated
+    moved: Comparison | None  # published figures that it changes
+    content: pl.DataFrame | None  # the file's new rows; None where the published file stays
+    rows_added: int = 0
+    replaces_rows: bool = False
+
+
+@dataclass
+class Merger:
+    engine: Engine
+    # The first and last day of the levels calculated for each index.
+    calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
+
+    def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
+        self._note_levels(results)
+        for name in self.engine.family.tables:
+            contract = contracts.table(name)
+            owner = contract.properties["owner"]
+            parts = [
+                result.tables[name].filter(_within(owner, self._kept(result.piece.job)))
+                for result in results
+                if name in result.tables
+            ]
+            fresh = pl.concat(parts) if parts else contract.empty()
+            if owner != "index_id" and len({result.piece.job for result in results}) > 1:
+                fresh = fresh.unique(contract.key)
+            yield self._merge(contract, year, fresh)
+
+    def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The year's state files that change, with their new rows."""
+        engine, family = self.engine, self.engine.family.name
+        at_month_end = pl.col("date") == pl.col("date").dt.month_end()
+        for step, name in sorted({key for result in results for key in result.state}):
+            path = state_file(family, step, name, year)
+            rows = published = engine.run.base.read(path)
+            for result in (result for result in results if (step, name) in result.state):
+                piece = result.piece
+                reached = _within(
+                    "owner",
+                    (
+                        (self._owners(i), piece.after + DAY, min(piece.through, limit))
+                        for i, limit in self._limits(piece.job)
+                    ),
+                )
+                fresh = result.state[step, name].filter(at_month_end, reached)
+                others = [] if rows is None else [rows.filter(~reached)]
+                rows = pl.concat([*others, fresh], how="diagonal")
+            assert rows is not None, "some result has this state"
+            rows = rows.sort("date", "owner", maintain_order=True)
+            if not (rows.is_empty() if published is None else rows.equals(published)):
+                yield path, rows
+
+    def record(self, index_id: str, job: int) -> IndexRecord:
+        """Where the index stands once its rows are merged."""
+        engine = self.engine
+        record, after = engine.plan.record.indexes[index_id], engine.plan.jobs[job].after
+        first_date = self._first_date(index_id, after)
+        if index_id in self.calculated:
+            through = self.calculated[index_id][1]
+        elif first_date:
+            through = min(record.through or after, max(after, engine.limit(index_id, job)))
+        else:
+            tried = engine.plan.data_through.get(index_id, record.through or after)
+            through = max(after, min(tried, engine.limit(index_id, job)))
+        return record.model_copy(update={"first_date": first_date, "through": through})
+
+    def _merge(self, contract: Contract, year: int, fresh: pl.DataFrame) -> MergedTable:
+        run, plan = self.engine.run, self.engine.plan
+        path = table_file(contract.name, plan.family, year)
+        stamp = pl.lit(run.pin.id, pl.Int32).alias(PUBLICATION)
+        new, is_closed = _current(contract, fresh), self._is_closed(contract)
+        published = run.base.read(path)
+        if published is None:
+            published = contract.empty().with_columns(stamp)
+            if new.filter(is_closed).is_empty():
+                content = None if new.is_empty() else _in_order(contract, new.with_columns(stamp))
+                return MergedTable(contract, path, new, None, content, len(new))
+
+        redone = _within(contract.properties["owner"], self._redone())
+        old = published.filter(redone)
+        comparison = as_published = Comparison.of(contract, old, new, exact=plan.exact)
+        if "supersedes" in contract.properties:
+            by_then = _current(contract, fresh.filter(is_closed))
+            as_published = Comparison.of(contract, old, by_then, exact=plan.exact)
+        moved = as_published.moved(is_closed)
+
+        verdict, rows = pl.col("verdict"), comparison.rows
+        verdicts = set(rows["verdict"].unique())
+        content = None
+        if verdicts - {"same"}:
+            unchanged = rows.filter(verdict == "same").select(
+                *contract.key, *(pl.col(OLD + c).alias(c) for c in (*contract.values, PUBLICATION))
+            )
+            written = rows.filter(~verdict.is_in(["same", "removed"])).with_columns(stamp)
+            parts = (published.filter(~redone), unchanged, written)
+            content = _in_order(contract, pl.concat(p.select(published.columns) for p in parts))
+        return MergedTable(
+            contract,
+            path,
+            new,
+            None if moved.rows.is_empty() else moved,
+            content,
+            len(rows.filter(verdict == "added")),
+            bool(verdicts - {"same", "added"}),
+        )
+
+    def _note_levels(self, results: Sequence[Calculated]) -> None:
+        for result in (result for result in results if "index_levels" in result.tables):
+            limits = [
+                (frozenset({i}), date.min, last) for i, last in self._limits(result.piece.job)
+            ]
+            levels = result.tables["index_levels"].filter(_within("index_id", limits))
+            spans = levels.group_by("index_id").agg(first=pl.min("date"), last=pl.max("date"))
+            for index_id, first, last in spans.iter_rows():
+                self.calculated[index_id] = (self.calculated.get(index_id, (first,))[0], last)
+
+    def _first_date(self, index_id: str, after: date) -> date | None:
+        published = self.engine.plan.record.indexes[index_id].first_date
+        if published and published <= after:
+            return published
+        return self.calculated[index_id][0] if index_id in self.calculated else None
+
+    def _limits(self, job: int) -> list[tuple[str, date]]:
+        return [(i, self.engine.limit(i, job)) for i in self.engine.plan.jobs[job].targets]
+
+    def _owners(self, index_id: str) -> frozenset[str]:
+        return self.engine.in_force.definition(index_id).owners
+
+    def _kept(self, job: int) -> Iterator[Span]:
+        """The days whose fresh rows count."""
+        after = self.engine.plan.jobs[job].after
+        for index_id, limit in self._limits(job):
+            if first_date := self._first_date(index_id, after):
+                yield self._owners(index_id), max(first_date, after + DAY), limit
+
+    def _redone(self) -> Iterator[Span]:
+        """The days whose published rows the fresh ones take the place of."""
+        for number, job in enumerate(self.engine.plan.jobs):
+            yield from self._kept(number)
+            for index_id in job.targets:
+                record = self.engine.plan.record.indexes[index_id]
+                if record.first_date and record.through:
+                    first = max(record.first_date, job.after + DAY)
+                    yield self._owners(index_id), first, record.through
+
+    def _is_closed(self, contract: Contract) -> pl.Expr:
+        """Rows of an index on or before its last published day. Shared rows can always be added."""
+        if contract.properties["owner"] != "index_id":
+            return pl.lit(False)
+        records = self.engine.plan.record.indexes
+        return _within(
+            "index_id",
+            ((frozenset({i}), date.min, r.last_date) for i, r in records.items() if r.last_date),
+        )
+
+
+def _within(owner: str, spans: Iterable[Span]) -> pl.Expr:
+    owners_by_days: dict[tuple[date, date], set[str]] = defaultdict(set)
+    for owners, first, last in spans:
+        owners_by_days[first, last] |= owners
+    return pl.any_horizontal(
+        pl.col("date").is_null(),
+        *(
+            pl.col("date").is_between(*days) & pl.col(owner).is_in(sorted(owners))
+            for days, owners in owners_by_days.items()
+        ),
+    )
+
+
+def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
+    """Where a later day's rows supersede a group's earlier ones, only the latest."""
+    group = contract.properties.get("supersedes")
+    return rows.filter(pl.col("date") == pl.col("date").max().over(group)) if group else rows
+
+
+def _in_order(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.sort(*dict.fromkeys(["date", *contract.key]))

@@ -1,0 +1,150 @@
+"""A run: its request, and the inputs and base publication that it pins when it starts."""
+
+import platform
+import shutil
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from closemark.core.config import Config
+from closemark.core.errors import UsageError
+from closemark.families.base import IndexDefinition
+from closemark.families.catalogue import (
+    FAMILIES,
+    active_indexes,
+    all_indexes,
+    family_named,
+    matching,
+)
+from closemark.stages.context import Context
+from closemark.store import ledger_schema
+from closemark.store.files import write_text
+from closemark.store.ledger import now, user
+from closemark.store.ledger_schema import Batch
+from closemark.store.manifest import Record, current_manifest
+from closemark.store.publication import record_publications
+from closemark.store.results import Published
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def code_version() -> str:
+    """Everything that could change a result's last bits."""
+    packages = " ".join(f"{name} {version(name)}" for name in ("closemark", "polars", "numpy"))
+    return f"{packages} {platform.system()} {platform.machine()}"
+
+
+class Request(Record):
+    command: str = "run"
+    since: date | None = None  # published days from here on are calculated again, as a check
+    through: date | None = None  # None: as far as the data goes
+    families: list[str] = []
+    indexes: list[str] = []
+    roll_missing_days: bool = False
+
+    def chosen(self, config: Config) -> dict[str, IndexDefinition]:
+        """The indexes to bring up to date."""
+        if self.since and self.through and self.since > self.through:
+            raise UsageError(f"--from {self.since} is after --to {self.through}.")
+        families = {family_named(name).name for name in self.families} or set(FAMILIES)
+        active = active_indexes(config)
+        for index_id in set(self.indexes) & (all_indexes(config).keys() - active.keys()):
+            raise UsageError(f"{index_id} is switched off by `indexes` in closemark.toml.")
+        ids = matching(self.indexes, active, "--index") if self.indexes else active
+        return {i: active[i] for i in ids if active[i].family in families}
+
+
+class Pin(Record):
+    id: int
+    request: Request
+    config: Config
+    last_batch_id: int
+    base: int
+    started_at: datetime
+    run_by: str
+
+
+@dataclass(frozen=True)
+class Run:
+    """Stages write only in the run's folder, so they need no lock and can be tried again."""
+
+    context: Context
+    pin: Pin
+
+    @classmethod
+    def begin(cls, context: Context, request: Request) -> "Run":
+        request.chosen(context.config)
+        layout, ledger = context.layout, context.ledger
+        with layout.lock():
+            base = current_manifest(layout)
+            record_publications(layout, ledger, base)
+            pin = Pin(
+                id=max(ledger.highest(ledger_schema.Run.id), base.publication) + 1,
+                request=request,
+                # The ledger's URL may hold a password.
+                config=context.config.model_copy(update={"ledger": Config().ledger}),
+                last_batch_id=ledger.highest(Batch.id),
+                base=base.publication,
+                started_at=now(),
+                run_by=user(),
+            )
+            with ledger.transaction() as session:
+                session.add(
+                    ledger_schema.Run(
+                        id=pin.id,
+                        command=request.command,
+                        request=request.model_dump(mode="json"),
+                        run_by=pin.run_by,
+                        started_at=pin.started_at,
+                    )
+                )
+        run = cls(context, pin)
+        run.save("run", pin)
+        return run
+
+    @classmethod
+    def resume(cls, context: Context, run_id: int) -> "Run":
+        """The run as another process began it."""
+        path = context.layout.run_folder(run_id) / "run.json"
+        if not path.exists():
+            raise UsageError(f"Run {run_id} has finished, or never began. Start a new one.")
+        return cls(context, Pin.model_validate_json(path.read_bytes()))
+
+    @property
+    def folder(self) -> Path:
+        return self.context.layout.run_folder(self.pin.id)
+
+    @cached_property
+    def base(self) -> Published:
+        return Published.numbered(self.context.layout, self.pin.base)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        return [b for b in self.context.ledger.all(Batch) if b.id <= self.pin.last_batch_id]
+
+    @cached_property
+    def chosen(self) -> dict[str, IndexDefinition]:
+        return self.pin.request.chosen(self.pin.config)
+
+    @property
+    def families(self) -> list[str]:
+        return [name for name in FAMILIES if any(i.family == name for i in self.chosen.values())]
+
+    @property
+    def synthetic(self) -> bool:
+        return self.pin.config.synthetic or any(batch.synthetic for batch in self.batches)
+
+    def save(self, name: str, value: BaseModel) -> None:
+        write_text(self.folder / f"{name}.json", value.model_dump_json())
+
+    def load(self, name: str, model: type[M]) -> M | None:
+        path = self.folder / f"{name}.json"
+        return model.model_validate_json(path.read_bytes()) if path.exists() else None
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder)

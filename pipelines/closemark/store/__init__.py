@@ -1,0 +1,1 @@
+"""The input store, the ledger, publications and the warehouse."""

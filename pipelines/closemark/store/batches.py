@@ -1,0 +1,120 @@
+"""Adding a batch to the input store. The caller holds the workspace lock."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import polars as pl
+from sqlalchemy import delete
+from sqlalchemy.orm import Session
+
+from closemark.core.contracts import Contract
+from closemark.store import files
+from closemark.store.inputs import STORED, Inputs, is_given, newest
+from closemark.store.layout import Layout
+from closemark.store.ledger_schema import Batch, BondWithoutTerms
+
+REPEATS = ".repeats"
+# Row groups of about a month of quotes let a night read only the end of a long file.
+_ROW_GROUP = 65_536
+
+
+@dataclass(frozen=True)
+class Changes:
+    """A file's rows set against the newest stored version of each key."""
+
+    rows: pl.DataFrame  # those to store, with the values that the file lacks filled in
+    repeats: pl.DataFrame  # the keys of those that change nothing
+
+
+def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Changes:
+    """`rows` has the contract's columns, `deleted`, `_given`, and any others, which are kept."""
+    dated_by = contract.properties.get("datedBy")
+    span = (
+        rows.select(first=pl.col(dated_by).min(), last=pl.col(dated_by).max()) if dated_by else None
+    )
+    stored = newest(
+        contract, inputs.scan(contract.name, *(span.row(0) if span is not None else ())).collect()
+    )
+    values, deleted = contract.values, pl.col("deleted")
+    old = stored.select(*contract.key, pl.col(*values, "deleted").name.prefix("old_"))
+    rows = rows.join(old, on=contract.key, how="left", nulls_equal=True, maintain_order="left")
+
+    exists = pl.col("old_deleted").not_().fill_null(False)
+    same = pl.all_horizontal(pl.col(c).eq_missing(pl.col(f"old_{c}")) for c in values)
+    rows = rows.with_columns(
+        *(
+            pl.when(exists & ~is_given(contract, c)).then(f"old_{c}").otherwise(c).alias(c)
+            for c in values
+        ),
+        # A new key's row is whole: what the file lacks is empty, or has its default.
+        _given=pl.when(exists).then("_given").otherwise((1 << len(values)) - 1).cast(pl.UInt32),
+        _replaces=pl.col("old_deleted").is_not_null(),
+        _exists=exists,
+    ).with_columns(_repeats=pl.when(deleted).then(~exists).otherwise(exists & same))
+    return Changes(
+        rows.filter(~pl.col("_repeats")),
+        rows.filter("_repeats", "_exists").select(contract.key),
+    )
+
+
+def with_reach(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
+    """Add `_reaches`: the first day whose figures each row could move."""
+    if dated_by := contract.properties.get("datedBy"):
+        ahead = timedelta(days=contract.properties.get("reachDays", 0))
+        return rows.with_columns(_reaches=pl.col(dated_by) - ahead)
+    # An undated row describes a bond for all of its life, which may begin with a price.
+    isins = pl.col("isin").is_in(rows["isin"].implode())
+    dates = ["issue_date", "auction_date"]
+    beginnings = pl.concat(
+        [
+            inputs.scan("prices").filter(isins).select("isin", "date"),
+            inputs.scan("bonds").filter(isins).select("isin", date=pl.min_horizontal(dates)),
+        ]
+    )
+    begins = beginnings.group_by("isin").agg(_begins=pl.col("date").min()).collect()
+    reaches = pl.min_horizontal("_begins", *(c for c in dates if c in rows.columns))
+    if "valid_from" in rows.columns:
+        reaches = pl.max_horizontal(reaches, "valid_from")
+    rows = rows.join(begins, on="isin", how="left", maintain_order="left")
+    return rows.with_columns(_reaches=reaches.fill_null(date.max))
+
+
+def keep_received(layout: Layout, content: bytes, sha256: str) -> None:
+    path = layout.raw_file(sha256)
+    if not path.exists():
+        with files.replacing(path, files.READ_ONLY) as temporary:
+            temporary.write_bytes(content)
+
+
+def write_batch(layout: Layout, contract: Contract, batch: Batch, changes: Changes) -> None:
+    """Write the batch's files, and fill in its dates. It counts once it is in the ledger."""
+    rows = changes.rows.with_columns(batch_id=pl.lit(batch.id, pl.Int32))
+    rows = rows.select(*contract.schema, *STORED)
+    batch.reaches_from = rows.select(pl.col("_reaches").min()).item()
+    if dated_by := contract.properties.get("datedBy"):
+        rows = rows if rows[dated_by].is_sorted() else rows.sort(dated_by, maintain_order=True)
+        if not rows.is_empty():
+            batch.first_date, batch.last_date = rows[dated_by][0], rows[dated_by][-1]
+    for frame, suffix in ((rows, ""), (changes.repeats, REPEATS)):
+        path = layout.batch_file(contract.name, batch.id, suffix)
+        path.unlink(missing_ok=True)  # left by a crash before the ledger took that batch
+        if not frame.is_empty():
+            with files.replacing(path, files.READ_ONLY) as temporary:
+                frame.write_parquet(temporary, compression="lz4", row_group_size=_ROW_GROUP)
+
+
+def note_bonds_without_terms(
+    session: Session, batch: Batch, rows: pl.DataFrame, inputs: Inputs
+) -> list[str]:
+    """Keep the ledger's list up to date, and return the bonds that this batch adds to it."""
+    if "isin" not in rows.columns:
+        return []
+    named = rows.filter(~pl.col("deleted"))["isin"].drop_nulls().unique()
+    if batch.feed == "bonds":
+        for some in named.to_frame().iter_slices(500):
+            session.execute(delete(BondWithoutTerms).where(BondWithoutTerms.isin.in_(some["isin"])))
+        return []
+    lacking = sorted(set(named) - set(inputs.rows("bonds")["isin"]))
+    new = [isin for isin in lacking if not session.get(BondWithoutTerms, (isin, batch.feed))]
+    session.add_all(BondWithoutTerms(isin=isin, feed=batch.feed, batch_id=batch.id) for isin in new)
+    return new

@@ -1,0 +1,86 @@
+"""Where everything is in a workspace."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from closemark.core.errors import UsageError
+from closemark.store.files import write_text
+
+CONFIG = "closemark.toml"
+FORMAT = 1
+
+
+def find_workspace(chosen: str | os.PathLike[str] | None = None) -> Path:
+    """The folder chosen, else CLOSEMARK_WORKSPACE, else this one if it is one, else ./workspace."""
+    default = "." if Path(CONFIG).is_file() else "workspace"
+    return Path(chosen or os.environ.get("CLOSEMARK_WORKSPACE") or default).expanduser().resolve()
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def config(self) -> Path:
+        return self.root / CONFIG
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def store(self) -> Path:
+        return self.root / "store"
+
+    @property
+    def published(self) -> Path:
+        return self.root / "published"
+
+    @property
+    def current(self) -> Path:
+        return self.published / "current"
+
+    @property
+    def warehouse(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    def raw_file(self, sha256: str) -> Path:
+        return self.store / "received" / sha256[:2] / sha256
+
+    def batch_file(self, feed: str, batch_id: int, suffix: str = "") -> Path:
+        return self.store / "batches" / feed / f"{batch_id:08d}{suffix}.parquet"
+
+    def run_folder(self, run_id: int) -> Path:
+        return self.store / "runs" / f"{run_id:06d}"
+
+    def publication(self, publication: int) -> Path:
+        return self.published / f"{publication:06d}"
+
+    def open(self) -> "Layout":
+        """Check that this is a workspace that this version can use."""
+        if not self.config.is_file():
+            raise UsageError(
+                f"{self.root} is not a workspace: it has no {CONFIG}. Make one with "
+                "`closemark init`, try `closemark demo`, or choose another with --workspace."
+            )
+        marker = self.store / "format"
+        if not marker.exists():
+            write_text(marker, f"{FORMAT}\n")
+        found = marker.read_text(encoding="utf-8").strip()
+        if found != str(FORMAT):
+            raise UsageError(
+                f"{self.root} has workspace format {found}, and this closemark reads format "
+                f"{FORMAT}. Upgrade closemark. Nothing was changed."
+            )
+        return self
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Held to store or to publish. It is the operating system's, so a crash releases it."""
+        from filelock import FileLock
+
+        with FileLock(self.store / "lock", is_singleton=True):
+            yield

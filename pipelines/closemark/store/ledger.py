@@ -1,0 +1,98 @@
+"""The ledger of batches, runs and publications: SQLite in the workspace, or PostgreSQL."""
+
+import getpass
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TypeVar
+
+from sqlalchemy import URL, Engine, NullPool, create_engine, func, inspect, select, text
+from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.orm import InstrumentedAttribute, Session
+
+from closemark.core.errors import ClosemarkError, UsageError
+from closemark.store.layout import Layout
+from closemark.store.ledger_schema import Base
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+# The newest migration: each file is named r<revision>_<subject>.py.
+REVISION = max(path.name[1:5] for path in (_MIGRATIONS / "versions").glob("r*.py"))
+
+Row = TypeVar("Row", bound=Base)
+
+
+def now() -> datetime:
+    """In UTC, without a zone, as the ledger and the warehouse keep times."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return f"uid {os.getuid()}"
+
+
+class Ledger:
+    def __init__(self, layout: Layout, url: str | None = None) -> None:
+        self._engine = _engine(layout, os.environ.get("CLOSEMARK_LEDGER_URL") or url)
+        if self._revision() != REVISION:
+            with layout.lock():
+                self._migrate()
+
+    @contextmanager
+    def transaction(self) -> Iterator[Session]:
+        try:
+            with Session(self._engine, expire_on_commit=False) as session, session.begin():
+                yield session
+        except OperationalError as error:
+            raise ClosemarkError(
+                f"The ledger at {self._engine.url} cannot be used: {error.orig}"
+            ) from error
+
+    def all(self, table: type[Row]) -> list[Row]:
+        """In key order."""
+        with self.transaction() as session:
+            return list(session.scalars(select(table).order_by(*inspect(table).primary_key)))
+
+    def highest(self, column: InstrumentedAttribute[int]) -> int:
+        with self.transaction() as session:
+            return session.scalar(select(func.max(column))) or 0
+
+    def _revision(self) -> str | None:
+        with self.transaction() as session:
+            if not inspect(session.connection()).has_table("closemark_version"):
+                return None
+            revision: str | None = session.scalar(text("SELECT * FROM closemark_version"))
+            return revision
+
+    def _migrate(self) -> None:
+        from alembic import command, config, util
+
+        settings = config.Config()
+        settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        with self.transaction() as session:
+            settings.attributes["connection"] = session.connection()
+            if self._engine.dialect.name == "sqlite":  # whose driver begins none for DDL
+                session.execute(text("BEGIN IMMEDIATE"))
+            try:
+                command.upgrade(settings, "head")
+            except util.CommandError as error:
+                raise UsageError(
+                    f"The ledger was written by a newer closemark ({error}). Upgrade closemark."
+                ) from error
+
+
+def _engine(layout: Layout, url: str | None) -> Engine:
+    if url is None:
+        sqlite = URL.create("sqlite", database=str(layout.store / "ledger.sqlite"))
+        return create_engine(sqlite, poolclass=NullPool, connect_args={"timeout": 60})
+    try:
+        return create_engine(url, poolclass=NullPool)
+    except (ArgumentError, ImportError) as error:
+        raise UsageError(
+            f"The ledger's URL cannot be used: {error}. PostgreSQL takes "
+            "postgresql+psycopg://user@host/database, and the `postgres` extra."
+        ) from error

@@ -1,0 +1,80 @@
+"""The ledger's tables. A change here needs a migration in `migrations/versions`."""
+
+from datetime import date, datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, BigInteger, ForeignKey, Text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+
+class Base(DeclarativeBase):
+    type_annotation_map: ClassVar = {str: Text, dict[str, Any]: JSON}
+
+
+class InboxFile(Base):
+    """What was last seen at a path in the inbox."""
+
+    __tablename__ = "inbox_files"
+    path: Mapped[str] = mapped_column(primary_key=True)
+    size: Mapped[int] = mapped_column(BigInteger)
+    modified_ns: Mapped[int] = mapped_column(BigInteger)
+    sha256: Mapped[str | None]
+    state: Mapped[str]  # stored, refused or unmatched
+    message: Mapped[str | None]
+
+
+class Batch(Base):
+    """One ingested file."""
+
+    __tablename__ = "batches"
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    feed: Mapped[str]
+    path: Mapped[str]
+    sha256: Mapped[str]
+    rows_stored: Mapped[int] = mapped_column(BigInteger)
+    rows_left_out: Mapped[int] = mapped_column(BigInteger)
+    first_date: Mapped[date | None]
+    last_date: Mapped[date | None]
+    reaches_from: Mapped[date | None]  # the first day whose figures its rows could move
+    synthetic: Mapped[bool]
+    stored_at: Mapped[datetime]
+    stored_by: Mapped[str]
+
+
+class BondWithoutTerms(Base):
+    """A bond that a feed names and the bonds feed does not."""
+
+    __tablename__ = "bonds_without_terms"
+    isin: Mapped[str] = mapped_column(primary_key=True)
+    feed: Mapped[str] = mapped_column(primary_key=True)
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id"))
+
+
+class Run(Base):
+    __tablename__ = "runs"
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    command: Mapped[str]
+    request: Mapped[dict[str, Any]]
+    run_by: Mapped[str]
+    started_at: Mapped[datetime]
+    finished_at: Mapped[datetime | None]
+    outcome: Mapped[str | None]  # done or stopped; empty while it runs, or if it died
+
+
+class Publication(Base):
+    """A copy of what the manifests say."""
+
+    __tablename__ = "publications"
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    parent_id: Mapped[int | None]
+    published_at: Mapped[datetime]
+    last_batch_id: Mapped[int]
+
+
+class IndexNote(Base):
+    """Why the last run that took up an index went no further with it."""
+
+    __tablename__ = "index_notes"
+    index_id: Mapped[str] = mapped_column(primary_key=True)
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id"))
+    note: Mapped[str]

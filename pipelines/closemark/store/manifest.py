@@ -1,0 +1,117 @@
+"""A publication's manifest: its files, and which inputs each family's figures stand on."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from closemark.store.layout import Layout
+
+MANIFEST = "manifest.json"
+THROUGHOUT = date.min
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Version(Record):
+    """A piece of configuration, from a day on."""
+
+    applies_from: date = THROUGHOUT
+    value: dict[str, Any]
+
+
+class PendingChange(Record):
+    value: dict[str, Any]
+    effect: str  # the first published figure that it would move
+
+
+class Configured(Record):
+    """The versions of a piece of configuration, oldest first, and any that waits."""
+
+    versions: list[Version]
+    pending: PendingChange | None = None
+
+    @classmethod
+    def throughout(cls, value: BaseModel) -> "Configured":
+        return cls(versions=[Version(value=value.model_dump(mode="json"))])
+
+    def on(self, day: date) -> dict[str, Any]:
+        return next(v.value for v in reversed(self.versions) if v.applies_from <= day)
+
+
+class LateRows(Record):
+    """Rows of a batch that came after days which they reach, and do not apply throughout.
+
+    A batch's new keys and its replacements are judged apart, so that a new bond is not held up by
+    a correction in the same file.
+    """
+
+    batch_id: int
+    feed: str
+    replaces: bool
+    late_through: date  # the rows meant are those that reach this day or an earlier one
+    reaches_from: date
+    rows: int
+    applies_from: date | None = None  # None while they are pending
+    effect: str = ""  # the first published figure that they would move
+
+    def applies_on(self, day: date) -> bool:
+        return self.applies_from is not None and self.applies_from <= day
+
+
+class IndexRecord(Record):
+    definition: Configured
+    through: date | None = None  # its last day; before it starts, how far it has been tried
+    first_date: date | None = None
+    upcoming: dict[str, date] = {}
+
+    @property
+    def last_date(self) -> date | None:
+        return self.through if self.first_date else None
+
+
+class FamilyRecord(Record):
+    publication: int = 0  # the last that changed this family
+    judged_batch_id: int = 0  # later batches have not been looked at
+    settings: Configured
+    late_rows: list[LateRows] = []
+    indexes: dict[str, IndexRecord] = {}
+    code_versions: list[str] = []  # every one that calculated a published row
+
+    @property
+    def pending_rows(self) -> list[LateRows]:
+        return [rows for rows in self.late_rows if rows.applies_from is None]
+
+
+class FileEntry(Record):
+    sha256: str
+    rows: int
+
+
+class Manifest(Record):
+    publication: int = 0  # the id of the run that made it; 0 stands for none yet
+    parent: int | None = None
+    published_at: datetime | None = None
+    code_version: str = ""
+    last_batch_id: int = 0
+    synthetic: bool = False
+    # True where rows of the parent were changed or removed, which it alone then still shows.
+    replaces_rows: bool = False
+    families: dict[str, FamilyRecord] = {}
+    files: dict[str, FileEntry] = {}  # by path within the publication
+
+    @property
+    def pending_rows(self) -> Sequence[LateRows]:
+        return [rows for family in self.families.values() for rows in family.pending_rows]
+
+
+def read_manifest(folder: Path) -> Manifest:
+    return Manifest.model_validate_json((folder / MANIFEST).read_bytes())
+
+
+def current_manifest(layout: Layout) -> Manifest:
+    return read_manifest(layout.current) if layout.current.is_symlink() else Manifest()

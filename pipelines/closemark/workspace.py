@@ -1,0 +1,118 @@
+"""closemark from Python."""
+
+import datetime
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import polars as pl
+
+from closemark.core.errors import DataError, UsageError
+from closemark.stages.context import Context
+from closemark.stages.finish import RunReport
+from closemark.stages.ingest import IngestReport, ingest
+from closemark.stages.pipeline import run_pipeline
+from closemark.stages.run import Request
+from closemark.stages.status import Status, status
+from closemark.store import query
+from closemark.store.layout import Layout, find_workspace
+from closemark.store.warehouse import repair
+
+Day = datetime.date | str
+Names = str | Sequence[str]
+PathLike = str | os.PathLike[str]
+Report = TypeVar("Report", IngestReport, RunReport)
+
+
+class Workspace:
+    """A folder with a `closemark.toml` and an `inbox/`, chosen as on the command line by default.
+
+    Where a command would exit with 1, its method does all the work that it can, and then raises
+    `DataError`. With `check=False` it returns the report instead, with the messages in `errors`.
+    """
+
+    def __init__(self, path: PathLike | None = None) -> None:
+        self.path = find_workspace(path)
+
+    def ingest(
+        self,
+        *files: PathLike | Sequence[PathLike],
+        feed: str | None = None,
+        check: bool = True,
+    ) -> IngestReport:
+        """Store the given files in that order, or the inbox's new ones."""
+        paths = [
+            Path(file)
+            for given in files
+            for file in ([given] if isinstance(given, str | os.PathLike) else given)
+        ]
+        return _checked(ingest(Context.open(self.path), paths, feed), check)
+
+    def run(
+        self,
+        date: Day | None = None,
+        *,
+        family: Names = (),
+        index: Names = (),
+        roll_missing_days: bool = False,
+        check: bool = True,
+    ) -> RunReport:
+        """Ingest, bring each index up to `date` (default: its last ready day), and publish."""
+        return self._run("run", None, date, family, index, roll_missing_days, check)
+
+    def backfill(
+        self,
+        start: Day | None = None,
+        end: Day | None = None,
+        *,
+        family: Names = (),
+        index: Names = (),
+        roll_missing_days: bool = False,
+        check: bool = True,
+    ) -> RunReport:
+        """Like `run`, to `end`. Published days from `start` on are calculated again, as a check."""
+        return self._run("backfill", start, end, family, index, roll_missing_days, check)
+
+    def status(self) -> Status:
+        return status(Context.open(self.path))
+
+    def query(self, sql: str) -> pl.DataFrame:
+        """The result of one SELECT on the current warehouse."""
+        layout = Layout(self.path).open()
+        repair(layout)
+        with query.select(layout, sql) as result:
+            return pl.DataFrame(result.to_arrow_table())
+
+    def _run(
+        self,
+        command: str,
+        since: Day | None,
+        through: Day | None,
+        family: Names,
+        index: Names,
+        roll_missing_days: bool,
+        check: bool,
+    ) -> RunReport:
+        request = Request(
+            command=command,
+            since=_day(since),
+            through=_day(through),
+            families=[family] if isinstance(family, str) else list(family),
+            indexes=[index] if isinstance(index, str) else list(index),
+            roll_missing_days=roll_missing_days,
+        )
+        return _checked(run_pipeline(Context.open(self.path), request), check)
+
+
+def _day(day: Day | None) -> datetime.date | None:
+    try:
+        return datetime.date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError as error:
+        raise UsageError(f'"{day}" is not a date such as 2024-05-16.') from error
+
+
+def _checked(report: Report, check: bool) -> Report:
+    if check and report.errors:
+        raise DataError("\n".join(report.errors))
+    return report

@@ -1,0 +1,9 @@
+-- The weight in the parent is worked out here, so that no index's rows depend on another's.
+SELECT
+    own.* EXCLUDE (stale_weight, publication),
+    own.market_value / nullif(parent.market_value, 0) AS weight_in_parent,
+    own.stale_weight
+FROM stored.index_analytics AS own
+LEFT JOIN stored.indexes ON indexes.index_id = own.index_id
+LEFT JOIN stored.index_analytics AS parent
+    ON parent.date = own.date AND parent.index_id = indexes.parent_id
