@@ -1,12 +1,24 @@
 """`closemark.toml`. Index definitions are checked by the catalogue, which knows the families."""
 
+import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import time
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+)
 
+from closemark.core import contracts
 from closemark.core.errors import UsageError, unknown
 
 M = TypeVar("M", bound=BaseModel)
@@ -18,6 +30,44 @@ class Section(BaseModel):
 
 class PriceSettings(Section):
     verify: bool = True
+    review: Literal["auto", "manual"] = "auto"
+    max_held_impact_bp: float | None = Field(None, gt=0)
+
+
+class StoreSettings(Section):
+    keep_days: int = Field(7, ge=0)
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """The time of day by which a feed is due. Without a zone, it is the machine's local time."""
+
+    time: time
+    zone: ZoneInfo | None = None
+
+    def __str__(self) -> str:
+        return f"{self.time:%H:%M} {self.zone or ''}".strip()
+
+
+def _deadline(value: object) -> Deadline:
+    if isinstance(value, time):  # TOML's own 18:30:00
+        return Deadline(value)
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?:\s+(\S+))?", str(value).strip())
+    if not match:
+        raise ValueError('write a time such as "18:30" or "18:30 Europe/London".')
+    hour, minute, zone = match.groups()
+    if zone and zone not in (zones := available_timezones()):
+        raise ValueError(unknown("time zone", zone, zones))
+    return Deadline(time(int(hour), int(minute)), ZoneInfo(zone) if zone else None)
+
+
+def _known_feed(name: str) -> str:
+    if name not in (feeds := contracts.names("feeds")):
+        raise ValueError(unknown("feed", name, feeds))
+    return name
+
+
+FeedName = Annotated[str, AfterValidator(_known_feed)]
 
 
 class InboxSettings(Section):
@@ -39,6 +89,10 @@ class Config(Settings):
     synthetic: bool = False
     inbox: InboxSettings = InboxSettings()
     ledger: LedgerSettings = LedgerSettings()
+    store: StoreSettings = StoreSettings()
+    deadlines: dict[FeedName, Annotated[Deadline, PlainValidator(_deadline)]] = Field(
+        default_factory=dict
+    )
     index: list[dict[str, Any]] = Field(default_factory=list)
 
     @property
@@ -73,6 +127,8 @@ def _describe(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     if fault["type"] == "missing":
         return f"{'.'.join(path)} is missing."
     message = fault["msg"].removeprefix("Value error, ")
+    if path[-1:] == ["[key]"]:
+        return f"in [{'.'.join(path[:-2])}], {message}"
     return f"{'.'.join(path)} = {fault['input']!r}: {message}" if path else message
 
 
