@@ -81,8 +81,8 @@ class Workspace:
         """The result of one SELECT on the current warehouse."""
         layout = Layout(self.path).open()
         repair(layout)
-        with query.select(layout, sql) as result:
-            return pl.DataFrame(result.to_arrow_table())
+        with query.selecting(layout, sql) as database:
+            return database.sql(sql).pl()
 
     def _run(
         self,

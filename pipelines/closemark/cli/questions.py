@@ -49,12 +49,13 @@ def query(
 ) -> None:
     """Run a SELECT on the warehouse."""
     from closemark.store.layout import Layout
-    from closemark.store.query import is_synthetic, select
+    from closemark.store.query import is_synthetic, selecting
     from closemark.store.warehouse import repair
 
     layout = Layout(workspace_root()).open()
     repair(layout)
-    with select(layout, sql) as result:
+    with selecting(layout, sql) as database:
+        result = database.execute(sql)
         batches: Iterator[list[Any]] = iter(lambda: result.fetchmany(10_000), [])
         print_rows([column[0] for column in result.description], chain.from_iterable(batches), form)
     if is_synthetic(layout):

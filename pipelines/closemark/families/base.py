@@ -40,6 +40,11 @@ class IndexDefinition(Section):
         return self.id
 
     @property
+    def clock(self) -> str:
+        """Indexes with one clock have the same last day of data."""
+        return self.market
+
+    @property
     def owners(self) -> frozenset[str]:
         """The owners of the rows and state that this index stands on: itself and what it shares."""
         return frozenset({self.id, self.market})
@@ -111,6 +116,17 @@ class Outcome:
     state: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     # Rows from an index's stop on are discarded, so a step need not leave them out.
     stops: Sequence[Stop] = ()
+    # By index: what its operator should know, in words that follow the index's id.
+    warnings: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Built-in indexes that share out their parent's bonds, as the proofs check."""
+
+    parent: str
+    parts: Sequence[str]
+    complete: bool = True  # False where the parent has bonds that are in no part
 
 
 @dataclass(frozen=True)
@@ -122,13 +138,16 @@ class Family(Generic[Index]):
     clock_feeds: Sequence[str]  # those whose rows make a day: nothing happens before their first
     tables: Sequence[str]  # those that it publishes
     steps: Mapping[str, Callable[[Window[Index]], Outcome]]  # in order; the last makes the levels
-    # The last day, later than the one given, with any data for the index's market.
+    # The last day, later than the one given, with any data for the index. Asked once a clock.
     last_data_day: Callable[[Index, Feeds, date], date | None]
     # The (feed, market) pairs that the index needs on a day: a failed quality check on one stops
     # it. A market is a currency for the bond feeds and for fx, else a rate's or underlying's id.
     needs: Callable[[Index, Feeds, date], set[tuple[str, str]]]
     # The index's next scheduled events after a day, by name.
     upcoming: Callable[[Index, Feeds, date], Mapping[str, date]] = lambda index, feeds, day: {}
+    # The days from the first to the last on which the index must have a level, for the proofs.
+    days: Callable[[Index, Feeds, date, date], pl.Series] | None = None
+    partitions: Sequence[Partition] = ()
 
 
 def at_checkpoints(rows: pl.DataFrame, days: Sequence[date], window: Window[Any]) -> pl.DataFrame:
@@ -156,4 +175,5 @@ def combined(outcomes: Sequence[Outcome]) -> Outcome:
         stacked([outcome.tables for outcome in outcomes]),
         stacked([outcome.state for outcome in outcomes]),
         [stop for outcome in outcomes for stop in outcome.stops],
+        {index: text for outcome in outcomes for index, text in outcome.warnings.items()},
     )

@@ -22,6 +22,7 @@ class Staged(Record):
     rows_added: int = 0
     replaces_rows: bool = False
     stops: dict[str, Stop] = {}
+    warnings: dict[str, str] = {}
     data_through: dict[str, date] = {}
 
 
@@ -60,7 +61,7 @@ def _stage(engine: Engine, track: Track) -> Staged:
                 record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
     if staged.rows_added or staged.replaces_rows:
         staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
-    staged.files, staged.stops = writer.entries, engine.stops
+    staged.files, staged.stops, staged.warnings = writer.entries, engine.stops, engine.warnings
     return staged
 
 

@@ -19,7 +19,7 @@ from closemark.stages.run import Run
 
 Frames = dict[str, pl.DataFrame]
 
-_STOPS = TypeAdapter(list[Stop])
+_NOTES = TypeAdapter(tuple[list[Stop], dict[str, str]])
 
 
 @dataclass(frozen=True, order=True)
@@ -48,6 +48,7 @@ class Engine:
     plan: Plan
     folder: Path
     stops: dict[str, Stop] = field(default_factory=dict)  # each index's earliest
+    warnings: dict[str, str] = field(default_factory=dict)  # each index's first
 
     def __post_init__(self) -> None:
         self.in_force = InForce(self.run, self.plan.family, self.plan.record)
@@ -72,7 +73,8 @@ class Engine:
         (self.folder / step).mkdir(parents=True)
         for piece in track(self.pieces, f"{self.family.name}: {step}"):
             self._save(step, piece, self._run(step, piece, self._load(step, piece).tables))
-        (self.folder / step / "stops.json").write_bytes(_STOPS.dump_json([*self.stops.values()]))
+        notes = _NOTES.dump_json(([*self.stops.values()], self.warnings))
+        (self.folder / step / "notes.json").write_bytes(notes)
 
     def years(self, track: Track = untracked) -> Iterator[tuple[int, list[Calculated]]]:
         """Run the last step, and give everything that the steps made, a year at a time."""
@@ -131,6 +133,7 @@ class Engine:
         except DataError as error:  # a fault of the whole market, which the others outlive
             outcome = Outcome(stops=[Stop(index_id, first, str(error)) for index_id in live])
         self._note([stop for stop in outcome.stops if stop.day <= limits[stop.index_id]])
+        self.warnings = {**outcome.warnings, **self.warnings}
         self._state[step, piece.job] = _on(through, dict(outcome.state))
         return outcome
 
@@ -149,7 +152,9 @@ class Engine:
 
     def _begin(self, step: str) -> None:
         for earlier in self._earlier(step):
-            self._note(_STOPS.validate_json((self.folder / earlier / "stops.json").read_bytes()))
+            notes = (self.folder / earlier / "notes.json").read_bytes()
+            stops, self.warnings = _NOTES.validate_json(notes)
+            self._note(stops)
 
     def _save(self, step: str, piece: Piece, outcome: Outcome) -> None:
         folder = self.folder / step / f"{piece.job}-{piece.through}"

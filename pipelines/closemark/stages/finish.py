@@ -119,7 +119,7 @@ def _report_indexes(
             if before is None or before.through is None:
                 warnings[index.id] = notes[index.id]
     report.errors += _by_message(errors.items())
-    report.warnings += _by_message(warnings.items())
+    report.warnings += _by_message([*warnings.items(), *staged.warnings.items()])
     return notes
 
 

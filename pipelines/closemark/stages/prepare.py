@@ -55,12 +55,12 @@ def published_record(run: Run, family: str) -> FamilyRecord:
 def _data_through(
     in_force: InForce, ids: list[str], again_from: dict[str, date]
 ) -> dict[str, date]:
-    """For each index whose market has data that is new to one of them, its last day with any."""
-    by_market: dict[str, list[str]] = {}
+    """For each index whose clock has data that is new to one of them, its last day with any."""
+    by_clock: dict[str, list[str]] = {}
     for index_id in ids:
-        by_market.setdefault(in_force.definition(index_id).market, []).append(index_id)
+        by_clock.setdefault(in_force.definition(index_id).clock, []).append(index_id)
     found: dict[str, date] = {}
-    for group in by_market.values():
+    for group in by_clock.values():
         after = min(
             min(in_force.record.indexes[i].through or date.min, again_from.get(i, date.max))
             for i in group

@@ -1,16 +1,20 @@
 """Where everything is in a workspace."""
 
+import fcntl
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from uuid import uuid4
 
 from closemark.core.errors import UsageError
 from closemark.store.files import write_text
 
 CONFIG = "closemark.toml"
 FORMAT = 1
+OCCUPIED = "occupied"
 
 
 def find_workspace(chosen: str | os.PathLike[str] | None = None) -> Path:
@@ -76,6 +80,26 @@ class Layout:
                 f"{FORMAT}. Upgrade closemark. Nothing was changed."
             )
         return self
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for passing files. If its process dies, the next run clears it away."""
+        folder = self.store / "scratch" / uuid4().hex
+        try:
+            with self.occupying(folder):
+                yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    @contextmanager
+    def occupying(self, folder: Path) -> Iterator[None]:
+        """Mark a folder as in use for as long as this process is in the block."""
+        with ExitStack() as stack:
+            with self.lock():  # so that no one sees it between being made and being marked
+                folder.mkdir(parents=True, exist_ok=True)
+                mark = stack.enter_context((folder / OCCUPIED).open("w"))
+                fcntl.flock(mark, fcntl.LOCK_EX)
+            yield
 
     @contextmanager
     def lock(self) -> Iterator[None]:

@@ -33,12 +33,22 @@ class Batch(Base):
     sha256: Mapped[str]
     rows_stored: Mapped[int] = mapped_column(BigInteger)
     rows_left_out: Mapped[int] = mapped_column(BigInteger)
+    stored_sha256: Mapped[str | None]  # of its file of rows
     first_date: Mapped[date | None]
     last_date: Mapped[date | None]
     reaches_from: Mapped[date | None]  # the first day whose figures its rows could move
     synthetic: Mapped[bool]
     stored_at: Mapped[datetime]
     stored_by: Mapped[str]
+
+
+class Withdrawal(Base):
+    """A batch that was taken back, by a later one that puts back what it had replaced."""
+
+    __tablename__ = "withdrawals"
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id"), primary_key=True)
+    reversal_id: Mapped[int] = mapped_column(ForeignKey("batches.id"))
+    reason: Mapped[str]
 
 
 class BondWithoutTerms(Base):
@@ -69,6 +79,7 @@ class Publication(Base):
     parent_id: Mapped[int | None]
     published_at: Mapped[datetime]
     last_batch_id: Mapped[int]
+    restatement_reason: Mapped[str | None]
 
 
 class IndexNote(Base):

@@ -21,15 +21,15 @@ def connect(layout: Layout) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 @contextmanager
-def select(layout: Layout, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
-    """The result of one SELECT, ready to fetch."""
+def selecting(layout: Layout, sql: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection on which to run `sql`, once that is known to be one SELECT."""
     with connect(layout) as database:
         try:
             statements = database.extract_statements(sql)
             # A read-only connection could still COPY over a file.
             if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
                 raise UsageError("`query` runs exactly one SELECT statement.")
-            yield database.sql(statements[0].query)
+            yield database
         except duckdb.IOException as error:
             raise DataError(f"The query could not read a file: {error}") from error
         except duckdb.Error as error:

@@ -25,12 +25,19 @@ def upgrade() -> None:
         sa.Column("sha256", sa.Text, nullable=False),
         sa.Column("rows_stored", sa.BigInteger, nullable=False),
         sa.Column("rows_left_out", sa.BigInteger, nullable=False),
+        sa.Column("stored_sha256", sa.Text),
         sa.Column("first_date", sa.Date),
         sa.Column("last_date", sa.Date),
         sa.Column("reaches_from", sa.Date),
         sa.Column("synthetic", sa.Boolean, nullable=False),
         sa.Column("stored_at", sa.DateTime, nullable=False),
         sa.Column("stored_by", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "withdrawals",
+        sa.Column("batch_id", sa.Integer, sa.ForeignKey("batches.id"), primary_key=True),
+        sa.Column("reversal_id", sa.Integer, sa.ForeignKey("batches.id"), nullable=False),
+        sa.Column("reason", sa.Text, nullable=False),
     )
     op.create_table(
         "bonds_without_terms",
@@ -54,6 +61,7 @@ def upgrade() -> None:
         sa.Column("parent_id", sa.Integer),
         sa.Column("published_at", sa.DateTime, nullable=False),
         sa.Column("last_batch_id", sa.Integer, nullable=False),
+        sa.Column("restatement_reason", sa.Text),
     )
     op.create_table(
         "index_notes",
