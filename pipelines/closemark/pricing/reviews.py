@@ -1,0 +1,81 @@
+"""The operators' decisions on quotes: rows of the price_reviews feed, as a family applies them."""
+
+from datetime import date
+
+import polars as pl
+
+from closemark.pricing.quotes import CLOSE, offered_to
+
+DECISIONS = {"accept": "accepted", "override": "overridden", "roll": "rolled"}
+
+
+def reviews_for(reviews: pl.DataFrame, family: str) -> pl.DataFrame:
+    """One row per date, fixing and isin, in time order, with a `decision` and `reason` to publish.
+
+    Where one decision names the family and another names none, the later counts.
+    """
+    return (
+        reviews.filter(offered_to(family))
+        .sort("date", "fixing", "isin", "decided_at", "family")
+        .unique(["date", "fixing", "isin"], keep="last", maintain_order=True)
+        .select(
+            *("date", "fixing", "isin", "action", "bid", "offer"),
+            decision=pl.col("action").replace_strict(DECISIONS, return_dtype=pl.String),
+            reason=pl.format(
+                "by {} at {} UTC: {}",
+                "decided_by",
+                pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M"),
+                "reason",
+            ),
+        )
+    )
+
+
+def reviewed_closes(closes: pl.DataFrame, reviews: pl.DataFrame, family: str) -> pl.DataFrame:
+    """`closes` (date, isin, bid, offer) as the operators left them, in no set order.
+
+    An override replaces the quote, or adds a row where there was none. A roll leaves bid and
+    offer null, for the caller to carry the last price. Adds `quoted_bid` and `quoted_offer`, as
+    received, and `decision` and `reason`, which are null where nobody decided anything.
+    """
+    decided = reviews_for(reviews, family).filter(pl.col("fixing") == CLOSE).drop("fixing")
+    action = pl.col("action")
+    return (
+        closes.join(decided, on=["date", "isin"], how="full", coalesce=True, suffix="_given")
+        .filter(pl.col("bid").is_not_null() | action.ne_missing("accept"))
+        .with_columns(
+            *(
+                pl.when(action == "override")
+                .then(f"{side}_given")
+                .when(action.ne_missing("roll"))
+                .then(side)
+                .alias(side)
+                for side in ("bid", "offer")
+            ),
+            quoted_bid="bid",
+            quoted_offer="offer",
+        )
+        .drop("action", "bid_given", "offer_given")
+    )
+
+
+def reviewed_last_prices(
+    carried: pl.DataFrame, reviews: pl.DataFrame, family: str, after: date
+) -> pl.DataFrame:
+    """Last closes carried in at `after` (isin, priced_on, bid, offer), with any late override.
+
+    An override of a published day is first seen in the window after it, and then takes the place
+    of a price that is no newer. One that was applied on its own day changes nothing here.
+    """
+    overrides = (
+        reviews_for(reviews, family)
+        .filter(pl.col("date") <= after, fixing=CLOSE, action="override")
+        .unique("isin", keep="last")
+        .select("isin", "bid", "offer", priced_on="date")
+    )
+    newer = (
+        overrides.join(carried.select("isin", since="priced_on"), on="isin")
+        .filter(pl.col("priced_on") >= pl.col("since"))
+        .drop("since")
+    )
+    return carried.update(newer, on="isin")
