@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import holidays
 import numpy as np
@@ -39,6 +39,38 @@ def _monday(year: int, month: int, nth: int) -> date:
     return first + timedelta(days=-first.weekday() % 7, weeks=nth - 1)
 
 
+def _wgbi() -> Iterable[date]:
+    # CaRD 5.2.1. One that falls on a weekend is observed on the Monday after.
+    days = (date(year, *day) for year in _YEARS for day in ((1, 1), (12, 25)))
+    return [day + timedelta(days=7 - day.weekday() if day.weekday() > 4 else 0) for day in days]
+
+
+@cache
+def _easter_sundays() -> list[date]:
+    return holidays.country_holidays("NO", years=_YEARS, language="en_US").get_named("Easter Sun")
+
+
+def _national(
+    country: str, *fixed: tuple[int, int], easter: Iterable[int] = (), **options: Any
+) -> Callable[[], Iterable[date]]:
+    """A country's holidays, and the banks' own: (month, day), or days from Easter Sunday."""
+
+    def closed() -> Iterable[date]:
+        return [
+            *holidays.country_holidays(country, years=_YEARS, **options),
+            *(date(year, *day) for year in _YEARS for day in fixed),
+            *(sunday + timedelta(days) for days in easter for sunday in _easter_sundays()),
+        ]
+
+    return closed
+
+
+def _denmark() -> Iterable[date]:
+    # Since 2009 the banks also close on the Friday after Ascension Day.
+    usual = _national("DK", (6, 5), (12, 24), (12, 31))()
+    return [*usual, *(day + timedelta(40) for day in _easter_sundays() if day.year >= 2009)]
+
+
 _CLOSED_DAYS: dict[str, Callable[[], Iterable[date]]] = {
     "TARGET": _target,
     "UK": lambda: holidays.country_holidays("GB", subdiv="ENG", years=_YEARS),
@@ -49,6 +81,20 @@ _CLOSED_DAYS: dict[str, Callable[[], Iterable[date]]] = {
         "AU", subdiv="NSW", years=_YEARS, categories=("public", "bank")
     ),
     "WEEKDAYS": tuple,
+    "WGBI": _wgbi,
+    "CHINA": _national("CN"),
+    "DENMARK": _denmark,
+    "ISRAEL": _national("IL"),
+    "KOREA": _national("KR", categories=("public", "bank")),
+    "MALAYSIA": _national("MY", subdiv="14"),  # Kuala Lumpur
+    "MEXICO": _national("MX", (11, 2), (12, 12), easter=[-3, -2]),
+    "NEW_ZEALAND": _national("NZ"),
+    "NORWAY": _national("NO", (12, 24)),
+    "POLAND": _national("PL"),
+    "SINGAPORE": _national("SG"),
+    "SOUTH_AFRICA": _national("ZA"),
+    "SWEDEN": _national("SE", categories=("public", "de_facto")),
+    "SWITZERLAND": _national("CH", (1, 2), (5, 1), (12, 26), easter=[-2, 1, 50]),
 }
 CALENDARS = tuple(_CLOSED_DAYS)
 
