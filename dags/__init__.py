@@ -1,1 +1,0 @@
-"""Airflow DAGs: wiring only."""

@@ -1,0 +1,53 @@
+"""Sending closemark's messages through Airflow's notifiers."""
+
+import json
+import os
+from pkgutil import resolve_name
+from typing import Any
+
+from airflow.sdk import Context
+
+from closemark.core.errors import ClosemarkError
+
+_EMAIL = {
+    "class": "airflow.providers.smtp.notifications.smtp.SmtpNotifier",
+    "subject": "{{ closemark_subject }}",
+    "html_content": '<pre style="white-space: pre-wrap">{{ closemark_message | e }}</pre>',
+}
+
+
+def _notifiers() -> list[dict[str, Any]]:
+    """Each is a notifier's `class`, and its arguments."""
+    notifiers: list[dict[str, Any]] = json.loads(os.environ.get("CLOSEMARK_NOTIFIERS") or "[]")
+    if addresses := os.environ.get("CLOSEMARK_NOTIFY_EMAIL"):
+        notifiers.append(_EMAIL | {"to": [address.strip() for address in addresses.split(",")]})
+    return notifiers
+
+
+def notify(context: Context, what: str, message: str) -> None:
+    """Try every notifier, and then raise the faults of any that failed."""
+    ti = context["ti"]
+    # The message may quote a vendor's file, so it is a template's value and never its text.
+    values = {
+        "closemark_subject": f"{ti.dag_id}: {ti.task_id} {what} ({ti.run_id})",
+        "closemark_message": message,
+    }
+    faults = []
+    for arguments in _notifiers():
+        try:
+            resolve_name(arguments.pop("class"))(**arguments)({**context, **values})
+        except Exception as fault:  # noqa: BLE001 - raised below
+            faults.append(fault)
+    if faults:
+        raise ExceptionGroup("A notifier failed", faults)
+
+
+def on_failure(context: Context) -> None:
+    error = context.get("exception")
+    if isinstance(error, ClosemarkError):
+        message = str(error)
+    elif isinstance(error, BaseException):
+        message = f"{type(error).__name__}: {error}"
+    else:
+        message = error or "Its worker was lost, and no retry is left."
+    notify(context, "failed", message)

@@ -1,0 +1,77 @@
+"""The stages as a scheduler's tasks: each in its own process, and safe to try again."""
+
+from datetime import date
+
+from filelock import FileLock
+
+from closemark.core.dates import DAY, month_end_before
+from closemark.core.progress import Track, untracked
+from closemark.stages.context import Context
+from closemark.stages.finish import RunReport
+from closemark.stages.pipeline import family_stages, run_stage
+from closemark.stages.plan import InForce, Plan
+from closemark.stages.run import Run
+from closemark.stages.schedule_outline import OCCASIONS, QUARTER_START
+from closemark.store.files import write_text
+from closemark.store.manifest import current_manifest
+
+
+def advance(run: Run, family: str, last: str | None = None, track: Track = untracked) -> list[str]:
+    """Run those of the family's stages up to `last` that have not finished, and name them.
+
+    So a second attempt resumes where the first stopped, and a stage whose own task was skipped
+    still passes on its state.
+    """
+    if family not in run.families:
+        return []
+    stages, folder = family_stages(family), run.folder / family
+    wanted = stages[: stages.index(last) + 1] if last else stages
+    # A worker that was given up for dead may yet be writing here.
+    with FileLock(run.folder / f"{family}.lock"):
+        left = [stage for stage in wanted if not (folder / f"{stage}.done").exists()]
+        for stage in left:
+            run_stage(run, family, stage, track)
+            write_text(folder / f"{stage}.done", "")
+    return left
+
+
+def reason_to_skip(run: Run, family: str, stage: str) -> str | None:
+    """Why the stage needs no task of its own in this run. The next task then runs it first."""
+    if family not in run.families:
+        return f"No index of {family} is switched on."
+    occasion, plan = OCCASIONS.get((family, stage)), run.load(f"{family}/plan", Plan)
+    if plan is None or stage == family_stages(family)[-1]:
+        return None
+    if not plan.jobs:
+        return f"{family} has no day to calculate."
+    if occasion and not _reaches(run, plan, occasion):
+        return f"No {occasion} is among the days to calculate."
+    return None
+
+
+def _reaches(run: Run, plan: Plan, occasion: str) -> bool:
+    in_force = InForce(run, plan.family, plan.record)
+    for job in plan.jobs:
+        for index_id, target in job.targets.items():
+            through = plan.record.indexes[index_id].through
+            if through is None or job.after < month_end_before(through + DAY):
+                return True  # a new index, or history calculated again
+            if occasion == QUARTER_START:
+                is_reached = _quarter(target) > _quarter(through)
+            else:
+                index = in_force.definition(index_id)
+                events = in_force.family.upcoming(index, in_force.feeds(), through)
+                is_reached = events[occasion] <= target
+            if is_reached:
+                return True
+    return False
+
+
+def _quarter(day: date) -> tuple[int, int]:
+    return day.year, (day.month - 1) // 3
+
+
+def published_families(context: Context, report: RunReport) -> list[str]:
+    """Those that the run's publication changed."""
+    families = current_manifest(context.layout).families
+    return [name for name, record in families.items() if record.publication == report.publication]

@@ -1,0 +1,23 @@
+import multiprocessing
+from datetime import datetime
+
+import pytest
+
+from tests.dags import driver
+
+RUN_SECONDS = 900
+
+
+@pytest.fixture(scope="session")
+def airflow(tmp_path_factory):
+    """Runs a DAG on a workspace, as if it were due at a moment or triggered with parameters."""
+    home = tmp_path_factory.mktemp("airflow")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply_async(driver.start, (home, {})).get(RUN_SECONDS)
+
+        def run(dag_id, workspace, at=None, **conf):
+            moment = at and datetime.fromisoformat(at)
+            arguments = (dag_id, workspace.path, moment, conf)
+            return pool.apply_async(driver.run, arguments).get(RUN_SECONDS)
+
+        yield run

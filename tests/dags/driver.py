@@ -1,0 +1,71 @@
+"""Running the DAGs with Airflow's `dag.test()`, in a process with an Airflow home of its own."""
+
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+DAGS = Path(__file__).resolve().parents[2] / "dags"
+
+
+def airflow_environment(home):
+    """This process's environment, less any Airflow or ledger of the developer's own."""
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("AIRFLOW", "CLOSEMARK"))}
+    return kept | {
+        "AIRFLOW_HOME": str(home),
+        "AIRFLOW__CORE__DAGS_FOLDER": str(DAGS),
+        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        "AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY": "1",
+        "GX_ANALYTICS_ENABLED": "false",
+    }
+
+
+@dataclass(frozen=True)
+class Ran:
+    state: str
+    tasks: dict[str, str]  # a mapped task is named task_id[label]
+    tries: dict[str, int]
+    assets: dict[str, dict]  # the `extra` of each asset that the run updated
+    xcoms: list
+
+    def in_state(self, state):
+        return {name for name, own in self.tasks.items() if own == state}
+
+
+def start(home, settings):
+    environment = airflow_environment(home) | settings
+    os.environ.clear()
+    os.environ.update(environment)
+    log = os.open(home / "driver.log", os.O_WRONLY | os.O_CREAT)
+    for descriptor in (1, 2):
+        os.dup2(log, descriptor)
+    sys.path.append(str(DAGS))
+    from airflow.utils.db import initdb
+
+    initdb()
+
+
+def run(dag_id, workspace, moment, conf):
+    from importlib import import_module
+
+    from airflow.models.asset import AssetEvent
+    from airflow.models.xcom import XComModel
+    from airflow.utils.session import create_session
+    from sqlalchemy import select
+
+    os.environ["CLOSEMARK_WORKSPACE"] = str(workspace)
+    dag_run = import_module(dag_id).dag.test(logical_date=moment, run_conf=conf)
+    with create_session() as session:
+        instances = {
+            ti.task_id + (f"[{ti.rendered_map_index}]" if ti.map_index >= 0 else ""): ti
+            for ti in dag_run.get_task_instances(session=session)
+        }
+        events = session.scalars(select(AssetEvent).filter_by(source_run_id=dag_run.run_id))
+        xcoms = session.scalars(select(XComModel.value).filter_by(run_id=dag_run.run_id))
+        return Ran(
+            state=str(dag_run.state),
+            tasks={name: str(ti.state) for name, ti in instances.items()},
+            tries={name: ti.try_number for name, ti in instances.items()},
+            assets={event.asset.name: dict(event.extra) for event in events},
+            xcoms=list(xcoms),
+        )
