@@ -15,6 +15,11 @@ schema:
         description: The run's number, which is also its publication's.
         required: true
         primaryKey: true
+      - name: sequence
+        logicalType: integer
+        physicalType: BIGINT
+        description: Its place among the publications. Runs that overlap may publish out of turn.
+        required: true
       - name: command
         logicalType: string
         physicalType: VARCHAR
@@ -55,3 +60,7 @@ schema:
         physicalType: VARCHAR
         description: closemark's version, and the platform.
         required: true
+      - name: reason
+        logicalType: string
+        physicalType: VARCHAR
+        description: The operator's reason, for a restatement.

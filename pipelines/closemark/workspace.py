@@ -10,11 +10,13 @@ import polars as pl
 
 from closemark.core.errors import DataError, UsageError
 from closemark.stages.context import Context
+from closemark.stages.corrections import restate_request, withdraw
 from closemark.stages.finish import RunReport
 from closemark.stages.ingest import IngestReport, ingest
 from closemark.stages.pipeline import run_pipeline
 from closemark.stages.run import Request
 from closemark.stages.status import Status, status
+from closemark.stages.verify import Verification, verify
 from closemark.store import query
 from closemark.store.layout import Layout, find_workspace
 from closemark.store.warehouse import repair
@@ -22,7 +24,7 @@ from closemark.store.warehouse import repair
 Day = datetime.date | str
 Names = str | Sequence[str]
 PathLike = str | os.PathLike[str]
-Report = TypeVar("Report", IngestReport, RunReport)
+Report = TypeVar("Report", IngestReport, RunReport, Verification)
 
 
 class Workspace:
@@ -77,12 +79,25 @@ class Workspace:
     def status(self) -> Status:
         return status(Context.open(self.path))
 
-    def query(self, sql: str) -> pl.DataFrame:
-        """The result of one SELECT on the current warehouse."""
+    def restate(
+        self, reason: str = "", *, dry_run: bool = False, forward: bool = False, check: bool = True
+    ) -> RunReport:
+        """Apply the pending corrections; with `forward`, only from the next unpublished day."""
+        request = restate_request(reason, dry_run=dry_run, forward=forward)
+        return _checked(run_pipeline(Context.open(self.path), request), check)
+
+    def withdraw(self, batch_id: int, reason: str) -> None:
+        withdraw(Context.open(self.path), batch_id, reason)
+
+    def verify(self, *, check: bool = True) -> Verification:
+        return _checked(verify(Context.open(self.path)), check)
+
+    def query(self, sql: str, *, as_of: int | None = None) -> pl.DataFrame:
+        """The result of one SELECT on the warehouse, now or as of an earlier publication."""
         layout = Layout(self.path).open()
         repair(layout)
-        with query.selecting(layout, sql) as database:
-            return database.sql(sql).pl()
+        with query.selecting(layout, sql, as_of) as database:
+            return pl.DataFrame(database.sql(sql).pl())
 
     def _run(
         self,

@@ -4,6 +4,6 @@ SELECT
     own.market_value / nullif(parent.market_value, 0) AS weight_in_parent,
     own.stale_weight
 FROM stored.index_analytics AS own
-LEFT JOIN stored.indexes ON indexes.index_id = own.index_id
+LEFT JOIN stored.indexes AS listed ON listed.index_id = own.index_id
 LEFT JOIN stored.index_analytics AS parent
-    ON parent.date = own.date AND parent.index_id = indexes.parent_id
+    ON parent.date = own.date AND parent.index_id = listed.parent_id

@@ -45,6 +45,9 @@ def status(form: FormatOption = Format.TABLE) -> None:
 @command()
 def query(
     sql: Annotated[str, typer.Argument(help="One SELECT statement.")],
+    as_of: Annotated[
+        int | None, typer.Option(metavar="PUBLICATION", help="The warehouse as it then stood.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Run a SELECT on the warehouse."""
@@ -54,7 +57,7 @@ def query(
 
     layout = Layout(workspace_root()).open()
     repair(layout)
-    with selecting(layout, sql) as database:
+    with selecting(layout, sql, as_of) as database:
         result = database.execute(sql)
         batches: Iterator[list[Any]] = iter(lambda: result.fetchmany(10_000), [])
         print_rows([column[0] for column in result.description], chain.from_iterable(batches), form)

@@ -31,16 +31,6 @@ Roll = Annotated[
     ),
 ]
 
-_RESULTS = """
-    SELECT index_id, first_date, last_date, published_level AS level,
-        round(return_pct, 4) AS return_pct, bond_count AS bonds, round(yield_pct, 3) AS yield_pct,
-        round(modified_duration, 2) AS duration, status
-    FROM indexes
-    JOIN index_levels USING (index_id)
-    LEFT JOIN stored.index_analytics USING (date, index_id)
-    WHERE date = last_date AND date >= $since AND list_contains($ids, index_id)
-    ORDER BY list_position($ids, index_id)
-"""
 _QUERY_TO_TRY = (
     "SELECT country, round(100 * sum(weight), 1) AS weight_pct FROM constituents "
     "WHERE index_id = 'MTS-BROAD' AND date = '{day}' GROUP BY country ORDER BY 2 DESC"
@@ -60,6 +50,9 @@ def run(
     families: Families = None,
     indexes: Indexes = None,
     roll_missing_days: Roll = False,
+    no_publish: Annotated[
+        bool, typer.Option("--no-publish", help="Calculate only, to review the prices first.")
+    ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
@@ -67,6 +60,7 @@ def run(
 
     request = Request(
         through=day,
+        publish=not no_publish,
         families=families or [],
         indexes=indexes or [],
         roll_missing_days=roll_missing_days,
@@ -129,20 +123,18 @@ def demo(
 def execute(request: "Request", form: Format) -> dict[str, date]:
     """Run the pipeline, print where each index stands, and return their last days."""
     from closemark.stages.pipeline import run_pipeline
-    from closemark.store.query import connect
 
     context = open_workspace()
     report = run_pipeline(context, request, track)
     last_dates = {index.index_id: index.last_date for index in report.indexes}
     if last_dates or form is not Format.TABLE:
-        with connect(context.layout) as database:
-            since = min(last_dates.values(), default=date.max)
-            result = database.execute(_RESULTS, {"ids": list(last_dates), "since": since})
-            print_rows([column[0] for column in result.description], result.fetchall(), form)
+        print_rows(report.closes.columns, report.closes.iter_rows(), form)
     if report.synthetic:
         (print if form is Format.TABLE else tell)(SYNTHETIC)
     if not last_dates and not report.errors:
         tell("No index has data to calculate yet.")
+    elif not request.publish:
+        tell("Nothing was published. `closemark prices list` shows the prices to review.")
     elif report.publication:
         tell(f"Publication {report.publication} is in {context.layout.warehouse}")
     else:

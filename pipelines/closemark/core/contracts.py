@@ -38,6 +38,10 @@ class Column:
     descriptive: bool  # a label, not a figure: it may change without a restatement
     internal: bool  # stored for the views to use, and left out of the table's own view
 
+    @property
+    def sql_type(self) -> str:
+        return next(name for name, dtype in _DTYPES.items() if dtype == self.dtype)
+
 
 @dataclass(frozen=True)
 class Contract:
@@ -74,6 +78,7 @@ class Contract:
         )
 
 
+@cache
 def names(kind: Kind) -> list[str]:
     return sorted(path.stem for path in (resource_folder("data_contracts") / kind).glob("*.yaml"))
 

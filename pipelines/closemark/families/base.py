@@ -40,6 +40,10 @@ class IndexDefinition(Section):
         return self.id
 
     @property
+    def level_currency(self) -> str | None:
+        return self.currency
+
+    @property
     def clock(self) -> str:
         """Indexes with one clock have the same last day of data."""
         return self.market
@@ -148,6 +152,9 @@ class Family(Generic[Index]):
     # The days from the first to the last on which the index must have a level, for the proofs.
     days: Callable[[Index, Feeds, date, date], pl.Series] | None = None
     partitions: Sequence[Partition] = ()
+    # Why an index cannot get from its last day (None before it starts) to a target, where no step
+    # could tell from its window. It sees all of the inputs, so it may only stop an index.
+    held_up: Callable[[Index, Feeds, date | None, date], Stop | None] | None = None
 
 
 def at_checkpoints(rows: pl.DataFrame, days: Sequence[date], window: Window[Any]) -> pl.DataFrame:

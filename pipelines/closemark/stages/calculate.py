@@ -1,17 +1,25 @@
 """The calculation stages: each of a family's steps, the last of which stages the new files."""
 
 import shutil
+from collections.abc import Mapping
 from datetime import date
 
+import polars as pl
+
+from closemark.core import contracts
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Stop
 from closemark.stages.engine import Engine
-from closemark.stages.merge import Merger
+from closemark.stages.merge import MergedTable, Merger
 from closemark.stages.plan import Plan
+from closemark.stages.restating import changed_figures
 from closemark.stages.run import Run, code_version
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
-from closemark.store.results import Writer
+from closemark.store.results import Published, Writer, stamp, table_file
+
+# Decisions on a day for which an index waits are not published, and the operator needs them.
+WAITING = "price_decisions"
 
 
 class Staged(Record):
@@ -20,17 +28,31 @@ class Staged(Record):
     record: FamilyRecord
     files: dict[str, FileEntry | None] = {}  # None: the published file goes
     rows_added: int = 0
-    replaces_rows: bool = False
+    rows_replaced: int = 0
+    restated_rows: dict[str, int] = {}  # by table: those in which a published figure moves
+    applies_pending: bool = False
     stops: dict[str, Stop] = {}
     warnings: dict[str, str] = {}
     data_through: dict[str, date] = {}
 
 
+def staged_families(run: Run) -> dict[str, Staged]:
+    """The results that have passed their proofs."""
+    loaded = {family: run.load(f"{family}/proved", Staged) for family in run.families}
+    return {family: staged for family, staged in loaded.items() if staged is not None}
+
+
+def staged_results(run: Run, base: Published, staged: Mapping[str, Staged]) -> Published:
+    for family, each in staged.items():
+        base = base.overlaid(run.folder / family / "files", each.files)
+    return base
+
+
 def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None:
     """Run one of the family's steps, once `prepare` and the steps before it have run."""
-    plan = run.load(f"{family}/plan", Plan)
-    assert plan is not None, "`prepare` has run"
-    engine = Engine(run, plan, run.folder / family)
+    engine = Engine(run, run.need(f"{family}/plan", Plan), run.folder / family)
+    for stale in ("proved.json", "staged.json", "waiting.parquet"):  # from an earlier attempt
+        (engine.folder / stale).unlink(missing_ok=True)
     if step == list(engine.family.steps)[-1]:
         run.save(f"{family}/staged", _stage(engine, track))
     else:
@@ -39,19 +61,36 @@ def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None
 
 def _stage(engine: Engine, track: Track) -> Staged:
     run, plan, merger = engine.run, engine.plan, Merger(engine)
-    writer = Writer(run.folder / plan.family / "files", run.synthetic)
+    writer = Writer(engine.folder / "files", run.base, run.pin.id, run.synthetic)
     shutil.rmtree(writer.folder, ignore_errors=True)
-    staged = Staged(record=plan.record.model_copy(deep=True), data_through=plan.data_through)
+    staged = Staged(
+        record=plan.record.model_copy(deep=True),
+        data_through=plan.data_through,
+        applies_pending=plan.applies_pending,
+    )
+    restated: list[pl.DataFrame] = []
+    waiting: list[pl.DataFrame] = []
     for year, results in engine.years(track):
         for table in merger.tables(year, results):
             if table.moved and not plan.restating:
                 raise DataError(_drift(engine, table.moved.first_in_words()))
-            if table.content is not None:
-                writer.write(table.path, table.content)
-            staged.rows_added += table.rows_added
-            staged.replaces_rows |= table.replaces_rows
+            if table.moved:
+                restated += changed_figures(run, table.moved)
+            _write(writer, table, staged)
         for path, rows in merger.state(year, results):
             writer.write(path, rows)
+        is_awaited = pl.col("date").is_in([stop.day for stop in engine.stops.values()])
+        waiting += [
+            r.tables[WAITING].filter(is_awaited)
+            for r in results
+            if engine.stops and WAITING in r.tables
+        ]
+    if restated:
+        figures = pl.concat(restated).sort(contracts.table("restatements").key)
+        path = table_file("restatements", plan.family, run.pin.id)
+        writer.write(path, figures.with_columns(stamp(run.pin.id)))
+    if waiting:
+        pl.concat(waiting).unique().write_parquet(engine.folder / "waiting.parquet")
 
     for number, job in enumerate(plan.jobs):
         for index_id in job.targets:
@@ -59,10 +98,23 @@ def _stage(engine: Engine, track: Track) -> Staged:
             if record.last_date:
                 index, feeds = engine.in_force.definition(index_id), engine.in_force.feeds()
                 record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
-    if staged.rows_added or staged.replaces_rows:
+    if staged.rows_added or staged.rows_replaced:
         staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
-    staged.files, staged.stops, staged.warnings = writer.entries, engine.stops, engine.warnings
+    staged.files, staged.warnings = writer.entries, engine.warnings
+    staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
     return staged
+
+
+def _write(writer: Writer, table: MergedTable, staged: Staged) -> None:
+    name = table.contract.name
+    staged.rows_added += table.rows_added
+    if table.content is not None:
+        writer.write(table.path, table.content)
+    if table.replaced is not None:
+        writer.keep_history(table.path, table.replaced)
+        staged.rows_replaced += len(table.replaced)
+    if table.moved:
+        staged.restated_rows[name] = staged.restated_rows.get(name, 0) + len(table.moved.rows)
 
 
 def _drift(engine: Engine, effect: str) -> str:

@@ -91,9 +91,10 @@ class Engine:
                 results.append(result)
             yield year, results
 
-    def years_in_one_go(self) -> Iterator[tuple[int, list[Calculated]]]:
+    def years_in_one_go(self, track: Track) -> Iterator[tuple[int, list[Calculated]]]:
         """Like `years`, but taking each year through all steps, so that a caller can stop early."""
-        for year in sorted({piece.through.year for piece in self.pieces}):
+        years = sorted({piece.through.year for piece in self.pieces})
+        for year in track(years, f"{self.family.name}: recalculating"):
             results = []
             for piece in (piece for piece in self.pieces if piece.through.year == year):
                 result = Calculated(piece, {}, {})

@@ -2,21 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from datetime import date
+from pathlib import Path
 
+import polars as pl
 from sqlalchemy import delete
 
+from closemark.core import contracts
 from closemark.families.base import IndexDefinition
 from closemark.stages import gate
-from closemark.stages.calculate import Staged
-from closemark.stages.publish import Publishing, staged_families
+from closemark.stages.calculate import Staged, staged_families, staged_results
+from closemark.stages.preview import keep_unpublished
+from closemark.stages.publish import Publishing, restated
 from closemark.stages.run import Run
 from closemark.stages.status import pending_corrections
 from closemark.store import ledger_schema
+from closemark.store.housekeeping import tidy
 from closemark.store.ledger import now
 from closemark.store.ledger_schema import IndexNote
 from closemark.store.manifest import Record, current_manifest
+from closemark.store.results import Published
 
 
 class Failure(Record):
@@ -41,6 +47,14 @@ class RunReport:
     indexes: list[IndexProgress] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)  # what the data stopped
+    errors_by_family: dict[str, list[str]] = field(default_factory=dict)
+    overtaken: list[str] = field(default_factory=list)  # families that another run published first
+    closes: pl.DataFrame = field(default_factory=pl.DataFrame)  # of each index's last day
+    # Of a restatement, or its dry run:
+    applied: bool = False  # whether anything was pending
+    restated_levels: pl.DataFrame = field(default_factory=pl.DataFrame)
+    restated_rows: dict[str, int] = field(default_factory=dict)  # by table
+    notice: Path | None = None
 
 
 def finish(run: Run) -> RunReport:
@@ -50,21 +64,63 @@ def finish(run: Run) -> RunReport:
     staged = staged_families(run)
     notes: dict[str, str] = {}
     for family in run.families:
+        earlier_errors = len(report.errors)
         indexes = [index for index in run.chosen.values() if index.family == family]
         if problem := _family_problem(run, family, family in staged, publishing):
             report.errors.append(problem)
             notes |= {index.id: problem for index in indexes}
         else:
             notes |= _report_indexes(run, indexes, staged[family], report)
-    report.warnings += pending_corrections(current_manifest(run.context.layout), run.batches)
+        report.errors_by_family[family] = report.errors[earlier_errors:]
+    report.overtaken = publishing.refused if publishing else []
+    report.closes = _closes(staged_results(run, run.base, staged), report.indexes)
+    layout, request = run.context.layout, run.pin.request
+    if request.restate:
+        report.restated_levels, report.restated_rows = restated(run, staged)
+        report.applied = any(each.applies_pending for each in staged.values())
+    else:
+        records = current_manifest(layout).families
+        if not request.publish:
+            records = records | {family: each.record for family, each in staged.items()}
+        report.warnings += pending_corrections(records, run.batches)
 
-    with run.context.layout.lock(), run.context.ledger.transaction() as session:
-        session.execute(delete(IndexNote).where(IndexNote.index_id.in_(run.chosen)))
-        session.add_all(IndexNote(index_id=i, run_id=run.pin.id, note=n) for i, n in notes.items())
-        row = session.get_one(ledger_schema.Run, run.pin.id)
-        row.finished_at, row.outcome = now(), "stopped" if report.errors else "done"
+    with layout.lock():
+        keep_unpublished(run)
+        with run.context.ledger.transaction() as session:
+            if not request.restate or (request.publish and notes):
+                noted = notes if request.restate else run.chosen
+                session.execute(delete(IndexNote).where(IndexNote.index_id.in_(noted)))
+                session.add_all(
+                    IndexNote(index_id=i, run_id=run.pin.id, note=n) for i, n in notes.items()
+                )
+            row = session.get_one(ledger_schema.Run, run.pin.id)
+            row.finished_at, row.outcome = now(), "stopped" if report.errors else "done"
     run.clear()
+    tidy(layout, run.context.ledger, run.pin.config.store.keep_days)
+    if (notice := layout.notices / f"restatement-{run.pin.id}.md").exists():
+        report.notice = notice
     return report
+
+
+def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
+    schema = {"index_id": pl.String, "first_date": pl.Date, "date": pl.Date}
+    rows = pl.DataFrame([astuple(index)[:3] for index in indexes], schema, orient="row")
+    years = [index.last_date.year for index in indexes]
+    for name in ("index_levels", "index_analytics"):
+        found = results.table(name, years=range(min(years), max(years) + 1)) if years else None
+        table = contracts.table(name).empty() if found is None else found.collect()
+        rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
+    return rows.select(
+        "index_id",
+        "first_date",
+        last_date="date",
+        level="published_level",
+        return_pct=pl.col("return_pct").round(4),
+        bonds="bond_count",
+        yield_pct=pl.col("yield_pct").round(3),
+        duration=pl.col("modified_duration").round(2),
+        status="status",
+    )
 
 
 def _family_problem(

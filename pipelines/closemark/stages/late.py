@@ -12,9 +12,10 @@ from pydantic import BaseModel
 
 from closemark.core import contracts
 from closemark.core.dates import DAY
-from closemark.core.progress import Track
+from closemark.core.progress import Track, untracked
 from closemark.families.base import IndexDefinition
 from closemark.families.catalogue import family_named
+from closemark.stages.compare import Comparison
 from closemark.stages.engine import Engine
 from closemark.stages.merge import Merger
 from closemark.stages.plan import InForce, Plan
@@ -28,10 +29,14 @@ def is_comparable_to_the_bit(record: FamilyRecord) -> bool:
     return set(record.code_versions) <= {code_version()}
 
 
-def first_effect(
-    run: Run, family: str, record: FamilyRecord, again_from: Mapping[str, date]
-) -> str | None:
-    """The first published figure that moves when indexes are calculated again under `record`."""
+def moved_figures(
+    run: Run,
+    family: str,
+    record: FamilyRecord,
+    again_from: Mapping[str, date],
+    track: Track = untracked,
+) -> Iterator[Comparison]:
+    """The published rows that move when indexes are calculated again under `record`."""
     targets = {i: last for i in again_from if (last := record.indexes[i].last_date)}
     plan = Plan(
         family=family,
@@ -40,11 +45,8 @@ def first_effect(
         exact=is_comparable_to_the_bit(record),
     )
     merger = Merger(Engine(run, plan, run.folder))
-    for year, results in merger.engine.years_in_one_go():
-        for table in merger.tables(year, results):
-            if table.moved:
-                return table.moved.first_in_words()
-    return None
+    for year, results in merger.engine.years_in_one_go(track):
+        yield from (table.moved for table in merger.tables(year, results) if table.moved)
 
 
 @dataclass
@@ -62,18 +64,16 @@ class Judge:
         record, late = self.record, list(self._late_rows())
         record.judged_batch_id = self.run.pin.last_batch_id
         record.late_rows += late
-        # A new correction may take back a pending one, so that together they move nothing.
-        corrected = {rows.feed for rows in late if rows.replaces}
-        with_pending = [r for r in record.pending_rows if r in late or r.feed in corrected]
-        if len(with_pending) > len(late) and self._try_rows(with_pending) is None:
-            return
-        if len(late) > 1 and self._try_rows(late) is None:
-            return
-        for rows in self.track(late, f"{self.family}: trying late inputs"):
+        all_harmless = len(late) > 1 and self._try_rows(late) is None
+        for rows in self.track([] if all_harmless else late, f"{self.family}: trying late inputs"):
             rows.effect = self._try_rows([rows]) or ""
             if contracts.feed(rows.feed).properties.get("decision"):
                 # An operator's decision on a published day counts from the next one.
                 rows.applies_from = rows.late_through + DAY
+        # A correction that applies may have taken back a pending one, which then moves nothing.
+        corrected = {r.feed for r in late if r.replaces and r not in record.late_rows}
+        for rows in [r for r in record.pending_rows if r.feed in corrected and r not in late]:
+            rows.effect = self._try_rows([rows]) or ""
 
     def judge_settings(self) -> None:
         record, settings = self.record, self.run.pin.config.settings
@@ -124,11 +124,14 @@ class Judge:
         return effect
 
     def _try(self, trial: FamilyRecord, again_from: Mapping[str, date]) -> str | None:
-        effect = first_effect(self.run, self.family, trial, again_from)
-        if effect is None:
-            for index_id, first in again_from.items():
-                self.again_from[index_id] = min(first, self.again_from.get(index_id, first))
-        return effect
+        moved = next(moved_figures(self.run, self.family, trial, again_from), None)
+        if moved is None:
+            self.calculate_again(again_from)
+        return moved.first_in_words() if moved else None
+
+    def calculate_again(self, again_from: Mapping[str, date]) -> None:
+        for index_id, first in again_from.items():
+            self.again_from[index_id] = min(first, self.again_from.get(index_id, first))
 
 
 def _is_news(known: Configured, wanted: BaseModel, ignoring: set[str] | None = None) -> bool:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import cast
 
 import polars as pl
 
@@ -17,8 +18,7 @@ from closemark.core.dates import DAY
 from closemark.stages.compare import OLD, Comparison
 from closemark.stages.engine import Calculated, Engine
 from closemark.store.manifest import IndexRecord
-from closemark.store.publication import PUBLICATION
-from closemark.store.results import state_file, table_file
+from closemark.store.results import PUBLICATION, stamp, state_file, table_file
 
 Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
 
@@ -29,11 +29,10 @@ class MergedTable:
 
     contract: Contract
     path: str
-    fresh: pl.DataFrame  # what was calculated
     moved: Comparison | None  # published figures that it changes
     content: pl.DataFrame | None  # the file's new rows; None where the published file stays
     rows_added: int = 0
-    replaces_rows: bool = False
+    replaced: pl.DataFrame | None = None  # the published rows that the file loses
 
 
 @dataclass
@@ -41,6 +40,7 @@ class Merger:
     engine: Engine
     # The first and last day of the levels calculated for each index.
     calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
+    _ceased: set[str] = field(default_factory=set)
 
     def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
         self._note_levels(results)
@@ -89,23 +89,27 @@ class Merger:
         if index_id in self.calculated:
             through = self.calculated[index_id][1]
         elif first_date:
-            through = min(record.through or after, max(after, engine.limit(index_id, job)))
+            through = self._last_published(index_id, max(after, engine.limit(index_id, job)))
         else:
             tried = engine.plan.data_through.get(index_id, record.through or after)
             through = max(after, min(tried, engine.limit(index_id, job)))
-        return record.model_copy(update={"first_date": first_date, "through": through})
+        stays_ceased = record.ceased and through == record.through and through <= after
+        ceased = index_id in self._ceased or stays_ceased
+        return record.model_copy(
+            update={"first_date": first_date, "through": through, "ceased": ceased}
+        )
 
     def _merge(self, contract: Contract, year: int, fresh: pl.DataFrame) -> MergedTable:
         run, plan = self.engine.run, self.engine.plan
         path = table_file(contract.name, plan.family, year)
-        stamp = pl.lit(run.pin.id, pl.Int32).alias(PUBLICATION)
+        own = stamp(run.pin.id)
         new, is_closed = _current(contract, fresh), self._is_closed(contract)
         published = run.base.read(path)
         if published is None:
-            published = contract.empty().with_columns(stamp)
+            published = contract.empty().with_columns(own)
             if new.filter(is_closed).is_empty():
-                content = None if new.is_empty() else _in_order(contract, new.with_columns(stamp))
-                return MergedTable(contract, path, new, None, content, len(new))
+                content = None if new.is_empty() else _in_order(contract, new.with_columns(own))
+                return MergedTable(contract, path, None, content, len(new))
 
         redone = _within(contract.properties["owner"], self._redone())
         old = published.filter(redone)
@@ -116,23 +120,25 @@ class Merger:
         moved = as_published.moved(is_closed)
 
         verdict, rows = pl.col("verdict"), comparison.rows
-        verdicts = set(rows["verdict"].unique())
-        content = None
-        if verdicts - {"same"}:
-            unchanged = rows.filter(verdict == "same").select(
-                *contract.key, *(pl.col(OLD + c).alias(c) for c in (*contract.values, PUBLICATION))
-            )
-            written = rows.filter(~verdict.is_in(["same", "removed"])).with_columns(stamp)
-            parts = (published.filter(~redone), unchanged, written)
-            content = _in_order(contract, pl.concat(p.select(published.columns) for p in parts))
+        if (rows["verdict"] == "same").all():
+            return MergedTable(contract, path, None, None)
+        as_they_were = [
+            *contract.key,
+            *(pl.col(OLD + c).alias(c) for c in (*contract.values, PUBLICATION)),
+        ]
+        parts = (
+            published.filter(~redone),
+            rows.filter(verdict == "same").select(as_they_were),
+            rows.filter(~verdict.is_in(["same", "removed"])).with_columns(own),
+        )
+        replaced = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
         return MergedTable(
             contract,
             path,
-            new,
             None if moved.rows.is_empty() else moved,
-            content,
+            _in_order(contract, pl.concat(part.select(published.columns) for part in parts)),
             len(rows.filter(verdict == "added")),
-            bool(verdicts - {"same", "added"}),
+            replaced.select(published.columns),
         )
 
     def _note_levels(self, results: Sequence[Calculated]) -> None:
@@ -141,9 +147,20 @@ class Merger:
                 (frozenset({i}), date.min, last) for i, last in self._limits(result.piece.job)
             ]
             levels = result.tables["index_levels"].filter(_within("index_id", limits))
+            self._ceased.update(levels.filter(pl.col("status") == "ceased")["index_id"])
             spans = levels.group_by("index_id").agg(first=pl.min("date"), last=pl.max("date"))
             for index_id, first, last in spans.iter_rows():
                 self.calculated[index_id] = (self.calculated.get(index_id, (first,))[0], last)
+
+    def _last_published(self, index_id: str, limit: date) -> date:
+        """The index's last published day up to `limit`. A restatement may have cut it back."""
+        through = self.engine.plan.record.indexes[index_id].through
+        levels = self.engine.run.base.table("index_levels", self.engine.family.name)
+        assert through is not None and levels is not None, "the index is published"
+        if through > limit:
+            kept = levels.filter(pl.col("index_id") == index_id, pl.col("date") <= limit)
+            return cast(date, kept.select(pl.max("date")).collect().item())
+        return through
 
     def _first_date(self, index_id: str, after: date) -> date | None:
         published = self.engine.plan.record.indexes[index_id].first_date

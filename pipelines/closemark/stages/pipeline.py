@@ -1,7 +1,8 @@
 """The stages in order, in one process. Airflow runs the same ones as tasks."""
 
+from contextlib import ExitStack
 
-from closemark.core.errors import ClosemarkError, DataError
+from closemark.core.errors import ClosemarkError, DataError, UsageError
 from closemark.core.progress import Track, untracked
 from closemark.families.catalogue import family_named
 from closemark.stages import gate
@@ -10,6 +11,7 @@ from closemark.stages.context import Context
 from closemark.stages.finish import Failure, RunReport, finish
 from closemark.stages.ingest import ingest
 from closemark.stages.prepare import prepare
+from closemark.stages.prove import prove
 from closemark.stages.publish import publish
 from closemark.stages.run import Request, Run
 
@@ -17,7 +19,17 @@ from closemark.stages.run import Request, Run
 def run_pipeline(context: Context, request: Request, track: Track = untracked) -> RunReport:
     request.chosen(context.config)  # wrong usage is refused before anything is stored
     ingested = ingest(context, track=track)
-    run = Run.begin(context, request)
+    with ExitStack() as stack:
+        with context.layout.lock():
+            run = Run.begin(context, request)
+            stack.enter_context(context.layout.occupying(run.folder))
+        stack.callback(run.clear)  # even on a full disk, where that gives the space back
+        report = _run_stages(run, track)
+    report.warnings[:0], report.errors[:0] = ingested.warnings, ingested.errors
+    return report
+
+
+def _run_stages(run: Run, track: Track) -> RunReport:
     gate.check(run, track)
     faults: list[Exception] = []
     for family in run.families:
@@ -26,6 +38,8 @@ def run_pipeline(context: Context, request: Request, track: Track = untracked) -
                 run_stage(run, family, stage, track)
         except DataError:
             continue  # noted, and reported by `finish`
+        except (UsageError, OSError):  # nothing should be published, or could be
+            raise
         except Exception as fault:  # noqa: BLE001 - raised below, once the others are published
             faults.append(fault)
     for _ in track([run], "Publishing"):
@@ -33,12 +47,11 @@ def run_pipeline(context: Context, request: Request, track: Track = untracked) -
     report = finish(run)
     if faults:
         raise faults[0]
-    report.warnings[:0], report.errors[:0] = ingested.warnings, ingested.errors
     return report
 
 
 def family_stages(family: str) -> list[str]:
-    return ["prepare", *family_named(family).steps]
+    return ["prepare", *family_named(family).steps, "proofs"]
 
 
 def run_stage(run: Run, family: str, stage: str, track: Track = untracked) -> None:
@@ -46,6 +59,8 @@ def run_stage(run: Run, family: str, stage: str, track: Track = untracked) -> No
     try:
         if stage == "prepare":
             prepare(run, family, track)
+        elif stage == "proofs":
+            prove(run, family, track)
         else:
             run_step(run, family, stage, track)
     except Exception as error:

@@ -39,6 +39,7 @@ class Plan(Record):
     roll_missing_days: bool = False
     exact: bool = False  # compare with published figures to the bit, not to a tolerance
     restating: bool = False  # published figures may change
+    applies_pending: bool = False
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ from datetime import date
 
 from closemark.core.errors import UsageError
 from closemark.core.progress import Track, untracked
+from closemark.families.base import Stop
 from closemark.stages import gate
-from closemark.stages.late import Judge
+from closemark.stages.late import Judge, is_comparable_to_the_bit
 from closemark.stages.plan import InForce, Plan
+from closemark.stages.restating import apply_pending
 from closemark.stages.run import Run
 from closemark.store.manifest import Configured, FamilyRecord
 
@@ -20,28 +22,48 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
     judge.judge_settings()
     for index in chosen:
         judge.judge_definition(index)
+    judged = judge.record.model_copy(deep=True)
+    if request.restate:
+        apply_pending(judge, request.restate)
     record, again_from = judge.record, judge.again_from
     in_force = InForce(run, family, record)
 
     # Indexes that were not chosen are only calculated again, to where they stand.
     targets = {i: through for i in again_from if (through := record.indexes[i].through)}
     data_through = _data_through(in_force, [index.id for index in chosen], again_from)
-    for index in chosen:
+    for index in () if request.restate else chosen:
         known = record.indexes[index.id]
-        if index.id in data_through or known.first_date:
+        if known.ceased:
+            targets[index.id] = known.through or date.min
+        elif index.id in data_through or known.first_date:
             wanted = request.through or data_through.get(index.id, date.min)
             targets[index.id] = max(wanted, known.through or date.min)
         if request.since:
             again_from[index.id] = min(request.since, again_from.get(index.id, date.max))
+    restating = bool(request.restate and not request.restate.forward)
     plan = Plan(
         family=family,
         record=record,
         jobs=in_force.jobs(targets, again_from),
         data_through=data_through,
-        stops=gate.stops(in_force, targets),
+        stops=[] if request.restate else _known_stops(in_force, targets),
         roll_missing_days=request.roll_missing_days,
+        exact=restating and is_comparable_to_the_bit(record),
+        restating=restating,
+        applies_pending=record != judged,
     )
     run.save(f"{family}/plan", plan)
+
+
+def _known_stops(in_force: InForce, targets: dict[str, date]) -> list[Stop]:
+    records, held_up = in_force.record.indexes, in_force.family.held_up
+    going_on = [i for i, target in targets.items() if target > (records[i].through or date.min)]
+    stops = gate.stops(in_force, going_on)
+    for index_id in going_on if held_up else ():
+        index, last = in_force.definition(index_id), records[index_id].last_date
+        if held_up and (stop := held_up(index, in_force.feeds(), last, targets[index_id])):
+            stops.append(stop)
+    return [stop for stop in stops if stop.day <= targets[stop.index_id]]
 
 
 def published_record(run: Run, family: str) -> FamilyRecord:

@@ -1,21 +1,24 @@
 """The publication stage: all that the run's families staged, in one swap."""
 
+from collections import Counter
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
 
 import polars as pl
 
 from closemark.core import contracts
-from closemark.stages.calculate import Staged
-from closemark.stages.run import Run, code_version
-from closemark.store import publication
+from closemark.families.catalogue import family_named
+from closemark.report.notice import changed_levels, notice
+from closemark.stages.calculate import Staged, staged_families, staged_results
+from closemark.stages.run import Restate, Run, code_version
+from closemark.store import files, publication
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import FileEntry, Manifest, Record, current_manifest
-from closemark.store.publication import PUBLICATION
-from closemark.store.results import Published, Writer
+from closemark.store.manifest import Manifest, Record, current_manifest
+from closemark.store.results import PUBLICATION, Published, Writer, stamp, table_file
+
+_RUNS = "runs/all.parquet"
 
 
 class Publishing(Record):
@@ -25,17 +28,15 @@ class Publishing(Record):
     refused: list[str] = []  # families that another run published meanwhile
 
 
-def staged_families(run: Run) -> dict[str, Staged]:
-    loaded = {family: run.load(f"{family}/staged", Staged) for family in run.families}
-    return {family: staged for family, staged in loaded.items() if staged is not None}
-
-
 def publish(run: Run) -> Publishing:
     layout, base = run.context.layout, run.base.manifest
+    if not run.pin.request.publish:
+        run.save("publishing", Publishing())
+        return Publishing()
     staged = {
         family: each
         for family, each in staged_families(run).items()
-        if each.rows_added or each.replaces_rows or each.record != base.families.get(family)
+        if each.rows_added or each.rows_replaced or each.record != base.families.get(family)
     }
     with layout.lock():
         current = current_manifest(layout)
@@ -49,7 +50,7 @@ def publish(run: Run) -> Publishing:
         result = Publishing(publication=run.pin.id if is_due else None, refused=refused)
         run.save("publishing", result)
         if is_due:
-            manifest = _publish(run, Published(layout.current.resolve(), current), staged)
+            manifest = _publish(run, Published.numbered(layout, current.publication), staged)
             publication.record_publications(layout, run.context.ledger, manifest)
     return result
 
@@ -60,6 +61,8 @@ def _changed_at(manifest: Manifest, family: str) -> int:
 
 def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manifest:
     layout, before, own = run.context.layout, parent.manifest, {"publication": run.pin.id}
+    order = run.pin.request.restate
+    is_restated = any(each.applies_pending or each.restated_rows for each in staged.values())
     manifest = Manifest(
         publication=run.pin.id,
         parent=before.publication or None,
@@ -67,55 +70,78 @@ def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manif
         code_version=code_version(),
         last_batch_id=max(run.pin.last_batch_id, before.last_batch_id),
         synthetic=run.synthetic or before.synthetic,
-        replaces_rows=any(each.replaces_rows for each in staged.values()),
+        restatement_reason=order.reason if order and is_restated else None,
         families=before.families | {f: s.record.model_copy(update=own) for f, s in staged.items()},
     )
-    sources: dict[str, tuple[Path, FileEntry]] = {
-        path: (parent.folder, entry) for path, entry in before.files.items()
-    }
-    for family, each in staged.items():
-        for path, entry in each.files.items():
-            sources.pop(path, None)
-            if entry is not None:
-                sources[path] = (run.folder / family / "files", entry)
-
-    writer = Writer(publication.fresh_folder(layout, run.pin.id), manifest.synthetic)
+    results = staged_results(run, parent, staged)
+    writer = Writer(
+        publication.fresh_folder(layout, run.pin.id), results, run.pin.id, manifest.synthetic
+    )
     batches = [b for b in run.context.ledger.all(Batch) if b.id <= manifest.last_batch_id]
-    inputs = Inputs(layout, batches, manifest.pending_rows)
-    publication.write_feeds(writer, inputs, before, manifest)
-    stamp = pl.lit(run.pin.id, pl.Int32).alias(PUBLICATION)
-    writer.write("indexes/all.parquet", _indexes(manifest).with_columns(stamp))
-    runs = [parent.read("runs/all.parquet"), _this_run(run, manifest, staged).with_columns(stamp)]
-    writer.write("runs/all.parquet", pl.concat(rows for rows in runs if rows is not None))
-    publication.commit(layout, manifest, writer, sources)
+    publication.write_feeds(writer, Inputs(layout, batches, manifest.pending_rows), manifest)
+    writer.write("indexes/all.parquet", _indexes(manifest).with_columns(stamp(run.pin.id)))
+    writer.append(_RUNS, _this_run(run, parent, manifest, staged).with_columns(stamp(run.pin.id)))
+    if order and is_restated:
+        _write_notice(run, order, writer, staged)
+    publication.commit(layout, manifest, writer)
     return manifest
+
+
+def restated(run: Run, staged: Mapping[str, Staged]) -> tuple[pl.DataFrame, dict[str, int]]:
+    """The levels that the run changes, and how many rows of each table."""
+    results = staged_results(run, run.base, staged)
+    found = (results.read(table_file("restatements", family, run.pin.id)) for family in staged)
+    figures = [rows.drop(PUBLICATION) for rows in found if rows is not None]
+    counts = sum((Counter(each.restated_rows) for each in staged.values()), Counter[str]())
+    levels = changed_levels(pl.concat([contracts.table("restatements").empty(), *figures]))
+    return levels, dict(counts)
+
+
+def _write_notice(run: Run, order: Restate, writer: Writer, staged: Mapping[str, Staged]) -> None:
+    levels, counts = restated(run, staged)
+    text = notice(
+        run.pin.id,
+        now(),
+        order.reason,
+        levels,
+        counts,
+        forward=order.forward,
+        synthetic=writer.synthetic,
+    )
+    path = writer.folder / publication.NOTICES / f"restatement-{run.pin.id}.md"
+    files.write_text(path, text, files.READ_ONLY)
+    if not levels.is_empty():
+        files.write_text(path.with_suffix(".csv"), levels.write_csv(), files.READ_ONLY)
 
 
 def _indexes(manifest: Manifest) -> pl.DataFrame:
     rows = []
     for family, record in manifest.families.items():
         for index_id, known in sorted(record.indexes.items()):
-            keys = known.definition.on(date.max)
+            index = family_named(family).definition.model_validate(known.definition.on(date.max))
             if known.first_date:
                 rows.append(
                     {
                         "index_id": index_id,
-                        "name": keys["name"] + " (synthetic)" * manifest.synthetic,
+                        "name": index.name + " (synthetic)" * manifest.synthetic,
                         "family": family,
-                        "currency": keys["currency"],
-                        "base_date": keys["base_date"] and date.fromisoformat(keys["base_date"]),
+                        "currency": index.level_currency,
+                        "base_date": index.base_date,
                         "first_date": known.first_date,
                         "last_date": known.last_date,
                         "synthetic": manifest.synthetic,
-                        "parent_id": keys["parent"],
+                        "parent_id": index.parent,
                     }
                 )
     return pl.DataFrame(rows, contracts.table("indexes").schema)
 
 
-def _this_run(run: Run, manifest: Manifest, staged: Mapping[str, Staged]) -> pl.DataFrame:
+def _this_run(
+    run: Run, parent: Published, manifest: Manifest, staged: Mapping[str, Staged]
+) -> pl.DataFrame:
     row = {
         "run_id": run.pin.id,
+        "sequence": parent.manifest.files[_RUNS].rows + 1 if parent.manifest.publication else 1,
         "command": run.pin.request.command,
         "run_by": run.pin.run_by,
         "started_at": run.pin.started_at,
@@ -124,5 +150,6 @@ def _this_run(run: Run, manifest: Manifest, staged: Mapping[str, Staged]) -> pl.
         "rows_added": sum(each.rows_added for each in staged.values()),
         "last_batch_id": run.pin.last_batch_id,
         "code_version": manifest.code_version,
+        "reason": manifest.restatement_reason,
     }
     return pl.DataFrame([row], contracts.table("runs").schema)

@@ -39,6 +39,12 @@ def code_version() -> str:
     return f"{packages} {platform.system()} {platform.machine()}"
 
 
+class Restate(Record):
+    reason: str
+    forward: bool = False
+    batch_ids: list[int] = []  # only these batches' late rows; else all that is pending
+
+
 class Request(Record):
     command: str = "run"
     since: date | None = None  # published days from here on are calculated again, as a check
@@ -46,6 +52,8 @@ class Request(Record):
     families: list[str] = []
     indexes: list[str] = []
     roll_missing_days: bool = False
+    publish: bool = True
+    restate: Restate | None = None
 
     def chosen(self, config: Config) -> dict[str, IndexDefinition]:
         """The indexes to bring up to date."""
@@ -103,8 +111,8 @@ class Run:
                         started_at=pin.started_at,
                     )
                 )
-        run = cls(context, pin)
-        run.save("run", pin)
+            run = cls(context, pin)
+            run.save("run", pin)
         return run
 
     @classmethod
@@ -146,5 +154,12 @@ class Run:
         path = self.folder / f"{name}.json"
         return model.model_validate_json(path.read_bytes()) if path.exists() else None
 
+    def need(self, name: str, model: type[M]) -> M:
+        """What an earlier stage saved."""
+        value = self.load(name, model)
+        if value is None:
+            raise UsageError(f"Run {self.pin.id} has no {name} yet: run its stages in order.")
+        return value
+
     def clear(self) -> None:
-        shutil.rmtree(self.folder)
+        shutil.rmtree(self.folder, ignore_errors=True)  # another run may be tidying it away

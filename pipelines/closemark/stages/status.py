@@ -1,14 +1,14 @@
 """Where each index stands, and what needs an operator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 from closemark.stages.context import Context
 from closemark.stages.gate_status import gate_attention
 from closemark.store import query
-from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote
-from closemark.store.manifest import Manifest, current_manifest
+from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote, Withdrawal
+from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
 
 _LAST_DAYS_DECISIONS = """
     SELECT date, market, decision, list(DISTINCT isin ORDER BY isin)
@@ -37,6 +37,37 @@ class Status:
     attention: dict[str, list[str]]  # by heading
 
 
+@dataclass(frozen=True)
+class BatchStatus:
+    batch_id: int
+    feed: str
+    file: str
+    rows_stored: int
+    rows_left_out: int
+    first_date: date | None
+    last_date: date | None
+    stored_at: datetime
+    stored_by: str
+    state: str
+
+
+def batch_statuses(context: Context) -> list[BatchStatus]:
+    manifest = current_manifest(context.layout)
+    late = [rows for record in manifest.families.values() for rows in record.late_rows]
+    states = {rows.batch_id: f"applies from {rows.applies_from}" for rows in late}
+    states |= {rows.batch_id: "pending" for rows in manifest.pending_rows}
+    states |= {w.batch_id: f"withdrawn: {w.reason}" for w in context.ledger.all(Withdrawal)}
+    return [
+        BatchStatus(
+            *(b.id, b.feed, b.path, b.rows_stored, b.rows_left_out, b.first_date, b.last_date),
+            stored_at=b.stored_at.replace(microsecond=0),
+            stored_by=b.stored_by,
+            state=states.get(b.id, "applied" if b.id <= manifest.last_batch_id else "stored"),
+        )
+        for b in context.ledger.all(Batch)
+    ]
+
+
 def status(context: Context) -> Status:
     manifest, ledger = current_manifest(context.layout), context.ledger
     notes = {row.index_id: row.note for row in ledger.all(IndexNote)}
@@ -48,7 +79,7 @@ def status(context: Context) -> Status:
             known.last_date,
             known.upcoming.get("Selection Day"),
             known.upcoming.get("rebalance"),
-            notes.get(index_id),
+            "nothing: it has ceased" if known.ceased else notes.get(index_id),
         )
         for family, record in manifest.families.items()
         for index_id, known in record.indexes.items()
@@ -70,7 +101,7 @@ def status(context: Context) -> Status:
         "Priced bonds without terms": [_some(unknown)] if unknown else [],
         **gate_attention(context),
         "Held and rolled prices": _price_decisions(context, manifest),
-        "Pending corrections": pending_corrections(manifest, batches),
+        "Pending corrections": pending_corrections(manifest.families, batches),
     }
     return Status(
         manifest.publication or None,
@@ -80,10 +111,10 @@ def status(context: Context) -> Status:
     )
 
 
-def pending_corrections(manifest: Manifest, batches: Sequence[Batch]) -> list[str]:
+def pending_corrections(records: Mapping[str, FamilyRecord], batches: Sequence[Batch]) -> list[str]:
     paths = {batch.id: batch.path for batch in batches}
     pending = []
-    for family, record in manifest.families.items():
+    for family, record in records.items():
         for late in record.pending_rows:
             kind = "corrected" if late.replaces else "late"
             rows = f"{late.rows:,} {kind} row{'s' * (late.rows > 1)}"

@@ -10,10 +10,9 @@ from pathlib import Path
 from uuid import uuid4
 
 from closemark.core.errors import UsageError
-from closemark.store.files import write_text
+from closemark.store import formats
 
 CONFIG = "closemark.toml"
-FORMAT = 1
 OCCUPIED = "occupied"
 
 
@@ -51,6 +50,13 @@ class Layout:
     def warehouse(self) -> Path:
         return self.root / "warehouse.duckdb"
 
+    @property
+    def notices(self) -> Path:
+        return self.root / "reports" / "notices"
+
+    def pruned_manifest(self, publication: int) -> Path:
+        return self.store / "manifests" / f"{publication:06d}.json.gz"
+
     def raw_file(self, sha256: str) -> Path:
         return self.store / "received" / sha256[:2] / sha256
 
@@ -71,14 +77,9 @@ class Layout:
                 "`closemark init`, try `closemark demo`, or choose another with --workspace."
             )
         marker = self.store / "format"
-        if not marker.exists():
-            write_text(marker, f"{FORMAT}\n")
-        found = marker.read_text(encoding="utf-8").strip()
-        if found != str(FORMAT):
-            raise UsageError(
-                f"{self.root} has workspace format {found}, and this closemark reads format "
-                f"{FORMAT}. Upgrade closemark. Nothing was changed."
-            )
+        if formats.read_format(marker) < formats.FORMAT:
+            with self.lock():
+                formats.migrate(marker)
         return self
 
     @contextmanager

@@ -5,8 +5,9 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from closemark.core.errors import DataError
 from closemark.store.layout import Layout
 
 MANIFEST = "manifest.json"
@@ -67,6 +68,7 @@ class IndexRecord(Record):
     definition: Configured
     through: date | None = None  # its last day; before it starts, how far it has been tried
     first_date: date | None = None
+    ceased: bool = False
     upcoming: dict[str, date] = {}
 
     @property
@@ -99,8 +101,7 @@ class Manifest(Record):
     code_version: str = ""
     last_batch_id: int = 0
     synthetic: bool = False
-    # True where rows of the parent were changed or removed, which it alone then still shows.
-    replaces_rows: bool = False
+    restatement_reason: str | None = None
     families: dict[str, FamilyRecord] = {}
     files: dict[str, FileEntry] = {}  # by path within the publication
 
@@ -110,7 +111,12 @@ class Manifest(Record):
 
 
 def read_manifest(folder: Path) -> Manifest:
-    return Manifest.model_validate_json((folder / MANIFEST).read_bytes())
+    try:
+        return Manifest.model_validate_json((folder / MANIFEST).read_bytes())
+    except (OSError, ValidationError) as error:
+        raise DataError(
+            f"{folder / MANIFEST} is missing or damaged. Restore it from a backup."
+        ) from error
 
 
 def current_manifest(layout: Layout) -> Manifest:

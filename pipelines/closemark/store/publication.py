@@ -1,7 +1,8 @@
 """Building a publication beside the current one, and swapping it in. The caller holds the lock."""
 
+import gzip
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
@@ -13,11 +14,10 @@ from closemark.store.inputs import Inputs
 from closemark.store.layout import Layout
 from closemark.store.ledger import Ledger
 from closemark.store.ledger_schema import Publication
-from closemark.store.manifest import MANIFEST, FileEntry, Manifest, read_manifest
-from closemark.store.results import EMPTY, Writer
+from closemark.store.manifest import MANIFEST, Manifest, read_manifest
+from closemark.store.results import EMPTY, PUBLICATION, Writer, stamp
 
-# Each calculated row names the publication that first held it.
-PUBLICATION = "publication"
+NOTICES = "_notices"
 
 
 def stored_schemas() -> Iterator[tuple[str, pl.Schema]]:
@@ -25,11 +25,17 @@ def stored_schemas() -> Iterator[tuple[str, pl.Schema]]:
     for name in contracts.names("tables"):
         yield name, pl.Schema({**contracts.table(name).schema, PUBLICATION: pl.Int32()})
     for name in contracts.names("feeds"):
-        yield name, pl.Schema({**contracts.feed(name).schema, "batch_id": pl.Int32()})
+        yield (
+            name,
+            pl.Schema(
+                {**contracts.feed(name).schema, "batch_id": pl.Int32(), PUBLICATION: pl.Int32()}
+            ),
+        )
 
 
-def write_feeds(writer: Writer, inputs: Inputs, parent: Manifest, manifest: Manifest) -> None:
+def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
     """Write again each year of a feed whose rows in force may differ from the parent's."""
+    parent = writer.base.manifest
     before, after = (
         {(late.batch_id, late.replaces) for late in each.pending_rows}
         for each in (parent, manifest)
@@ -43,26 +49,34 @@ def write_feeds(writer: Writer, inputs: Inputs, parent: Manifest, manifest: Mani
             years.update((batch.feed, year) for year in spanned)
     for feed, year in years:
         bounds = (date(year, 1, 1), date(year, 12, 31)) if year else ()
-        rows = inputs.rows(feed, *bounds).sort(contracts.feed(feed).key)
-        writer.write(f"{feed}/{year or 'all'}.parquet", rows)
+        _write_feed(writer, f"{feed}/{year or 'all'}.parquet", inputs.rows(feed, *bounds))
 
 
-def commit(
-    layout: Layout,
-    manifest: Manifest,
-    writer: Writer,
-    sources: Mapping[str, tuple[Path, FileEntry]],
-) -> None:
-    """Publish what `writer` wrote, with the files in `sources` that it did not write or remove."""
-    folder = writer.folder
-    paths = {path for path in sources if not path.endswith(EMPTY)} - writer.entries.keys()
+def _write_feed(writer: Writer, path: str, rows: pl.DataFrame) -> None:
+    old, columns = writer.base.read(path), rows.columns
+    if old is None:
+        writer.write(path, rows.with_columns(stamp(writer.publication)))
+        return
+    old = pl.concat([rows.clear(), old], how="diagonal")  # it may lack a column that is newer
+    kept = old.join(rows, on=columns, how="semi", nulls_equal=True, maintain_order="left")
+    replaced = old.join(rows, on=columns, how="anti", nulls_equal=True)
+    new = rows.join(old, on=columns, how="anti", nulls_equal=True, maintain_order="left")
+    if len(new) or len(replaced):
+        writer.write(path, pl.concat([kept, new.with_columns(stamp(writer.publication))]))
+        writer.keep_history(path, replaced)
+
+
+def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:
+    """Publish what `writer` wrote, with the files of its base that it did not write or remove."""
+    folder, kept = writer.folder, writer.base.files
+    paths = {path for path in kept if not path.endswith(EMPTY)} - writer.entries.keys()
     filled = {p.split("/")[0] for p in paths | {p for p, e in writer.entries.items() if e}}
     for name, schema in stored_schemas():
         if name not in filled:
             writer.write(f"{name}/{EMPTY}", pl.DataFrame(schema=schema))
     for path in paths:
-        files.share(sources[path][0] / path, folder / path)
-    entries = {path: sources[path][1] for path in paths} | writer.entries
+        files.share(kept[path][0] / path, folder / path)
+    entries = {path: kept[path][1] for path in paths} | writer.entries
     manifest.files = {path: entry for path, entry in sorted(entries.items()) if entry}
 
     files.write_text(folder / MANIFEST, manifest.model_dump_json(indent=1), files.READ_ONLY)
@@ -91,13 +105,22 @@ def record_publications(layout: Layout, ledger: Ledger, manifest: Manifest) -> N
                     parent_id=manifest.parent,
                     published_at=manifest.published_at,
                     last_batch_id=manifest.last_batch_id,
+                    restatement_reason=manifest.restatement_reason,
                 )
             )
             if manifest.parent is None:
                 break
-            manifest = read_manifest(layout.publication(manifest.parent))
+            manifest = archived_manifest(layout, manifest.parent)
 
 
 def is_recorded(ledger: Ledger, publication: int) -> bool:
     with ledger.transaction() as session:
         return session.get(Publication, publication) is not None
+
+
+def archived_manifest(layout: Layout, publication: int) -> Manifest:
+    """The manifest of any publication, which is kept when its folder is pruned."""
+    pruned = layout.pruned_manifest(publication)
+    if pruned.exists():
+        return Manifest.model_validate_json(gzip.decompress(pruned.read_bytes()))
+    return read_manifest(layout.publication(publication))

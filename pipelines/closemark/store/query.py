@@ -12,18 +12,43 @@ from closemark.store.warehouse import DATABASE
 
 
 @contextmanager
-def connect(layout: Layout) -> Iterator[duckdb.DuckDBPyConnection]:
+def connect(layout: Layout, as_of: int | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection to one publication, whatever is published while it is open."""
     if not layout.current.exists():
         raise DataError(f"Nothing is published in {layout.root} yet. Run `closemark run` first.")
-    with duckdb.connect(layout.current.resolve() / DATABASE, read_only=True) as database:
-        yield database
+    folder = layout.current.resolve()
+    try:
+        current = duckdb.connect(folder / DATABASE, read_only=True)
+    except duckdb.Error as error:
+        raise DataError(
+            f"The warehouse cannot be opened ({error}). Run `closemark warehouse rebuild`."
+        ) from error
+    with current:
+        if as_of is None:
+            yield current
+            return
+        made = [
+            row[0]
+            for row in current.execute("SELECT run_id FROM runs ORDER BY sequence").fetchall()
+        ]
+    if as_of not in made:
+        nearest = min(made, key=lambda publication: abs(publication - as_of))
+        raise UsageError(f"There is no publication {as_of}. The nearest is {nearest}.")
+
+    from closemark.store.manifest import read_manifest
+    from closemark.store.views import Views
+
+    statements = Views(folder, read_manifest(folder)).as_of(made[: made.index(as_of) + 1])
+    with duckdb.connect() as earlier:
+        yield earlier.execute(";\n".join(statements))
 
 
 @contextmanager
-def selecting(layout: Layout, sql: str) -> Iterator[duckdb.DuckDBPyConnection]:
+def selecting(
+    layout: Layout, sql: str, as_of: int | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection on which to run `sql`, once that is known to be one SELECT."""
-    with connect(layout) as database:
+    with connect(layout, as_of) as database:
         try:
             statements = database.extract_statements(sql)
             # A read-only connection could still COPY over a file.

@@ -1,17 +1,27 @@
-"""The Parquet files of a publication, and of a run that is preparing one."""
+"""The Parquet files of a publication, and of a run that is preparing one.
 
+Each row names the publication that first held it. A row that is changed or removed moves to the
+table's history, with the publication that replaced it. So the current publication can show every
+earlier one, and an earlier one's folder can be pruned.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
+from closemark.core.errors import DataError
 from closemark.core.notices import SYNTHETIC
 from closemark.store import files
 from closemark.store.layout import Layout
 from closemark.store.manifest import FileEntry, Manifest, read_manifest
 
 STATE = "_state"
+HISTORY = "_history"
 EMPTY = "empty.parquet"
+PUBLICATION = "publication"
+REPLACED_IN = "replaced_in"
 
 
 def table_file(table: str, family: str, year: int) -> str:
@@ -22,43 +32,64 @@ def state_file(family: str, step: str, name: str, year: int) -> str:
     return f"{STATE}/{family}/{step}.{name}-{year}.parquet"
 
 
+def stamp(publication: int, column: str = PUBLICATION) -> pl.Expr:
+    return pl.lit(publication, pl.Int32).alias(column)
+
+
 @dataclass(frozen=True)
 class Published:
-    """One publication, to read."""
+    """One publication to read, or what it would be with a run's staged files."""
 
-    folder: Path
     manifest: Manifest
+    files: Mapping[str, tuple[Path, FileEntry]]  # by path, with the folder that it is in
 
     @classmethod
     def numbered(cls, layout: Layout, publication: int) -> "Published":
         folder = layout.publication(publication)
-        return cls(folder, read_manifest(folder) if publication else Manifest())
+        manifest = read_manifest(folder) if publication else Manifest()
+        return cls(manifest, {path: (folder, entry) for path, entry in manifest.files.items()})
+
+    def overlaid(self, folder: Path, entries: Mapping[str, FileEntry | None]) -> "Published":
+        """With these files in place of its own. An entry of None takes one away."""
+        kept = {path: source for path, source in self.files.items() if path not in entries}
+        new = {path: (folder, entry) for path, entry in entries.items() if entry}
+        return Published(self.manifest, kept | new)
 
     def read(self, path: str) -> pl.DataFrame | None:
-        if path not in self.manifest.files:
+        if path not in self.files:
             return None
-        return pl.read_parquet(self.folder / path, glob=False)
+        file = self.files[path][0] / path
+        try:
+            return pl.read_parquet(file, glob=False)
+        except (pl.exceptions.PolarsError, OSError) as error:
+            raise DataError(
+                f"{file} cannot be read ({error}). Run `closemark verify`, and restore the files "
+                "that it names from a backup."
+            ) from error
 
-    def table(self, table: str, family: str = "") -> pl.LazyFrame | None:
-        """All years of a table, for one family or for all."""
+    def table(
+        self, table: str, family: str = "", years: range | None = None
+    ) -> pl.LazyFrame | None:
+        """A table for one family or for all, over all years or some."""
         prefix = f"{table}/{family}-" if family else f"{table}/"
-        paths = [self.folder / path for path in self.manifest.files if path.startswith(prefix)]
-        return pl.scan_parquet(sorted(paths), glob=False) if paths else None
+        endings = tuple(f"{year}.parquet" for year in years) if years else ""
+        paths = [p for p in sorted(self.files) if p.startswith(prefix) and p.endswith(endings)]
+        return pl.scan_parquet([self.files[p][0] / p for p in paths], glob=False) if paths else None
 
     def state(self, family: str, step: str, year: int) -> dict[str, pl.DataFrame]:
         prefix, suffix = state_file(family, step, "*", year).split("*")
-        return {
-            path[len(prefix) : -len(suffix)]: pl.read_parquet(self.folder / path, glob=False)
-            for path in self.manifest.files
-            if path.startswith(prefix) and path.endswith(suffix)
-        }
+        paths = (path for path in self.files if path.startswith(prefix) and path.endswith(suffix))
+        found = {path[len(prefix) : -len(suffix)]: self.read(path) for path in paths}
+        return {name: rows for name, rows in found.items() if rows is not None}
 
 
 @dataclass(frozen=True)
 class Writer:
-    """Writes a publication's files into a folder. An entry of None means that a file goes."""
+    """Writes files that follow on from `base` into a folder. An entry of None: that file goes."""
 
     folder: Path
+    base: Published
+    publication: int
     synthetic: bool
     entries: dict[str, FileEntry | None] = field(default_factory=dict)
 
@@ -70,3 +101,13 @@ class Writer:
         with files.replacing(self.folder / path, files.READ_ONLY) as temporary:
             rows.write_parquet(temporary, compression="snappy", metadata=metadata)
         self.entries[path] = FileEntry(sha256=files.sha256(self.folder / path), rows=len(rows))
+
+    def append(self, path: str, rows: pl.DataFrame) -> None:
+        earlier = self.base.read(path)
+        self.write(path, rows if earlier is None else pl.concat([earlier, rows], how="diagonal"))
+
+    def keep_history(self, path: str, replaced: pl.DataFrame) -> None:
+        """Keep the rows that the file at `path` is losing."""
+        if not replaced.is_empty():
+            marked = replaced.with_columns(stamp(self.publication, REPLACED_IN))
+            self.append(f"{HISTORY}/{path}", marked)

@@ -1,0 +1,120 @@
+"""Commands that correct and check what is published."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from closemark.cli.app import app, command, day_option, open_workspace, workspace_root
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.cli.runs import Families, Roll
+from closemark.core.notices import SYNTHETIC
+
+batches = typer.Typer(help="What has been ingested.", no_args_is_help=True)
+warehouse = typer.Typer(help="The DuckDB warehouse.", no_args_is_help=True)
+app.add_typer(batches, name="batches")
+app.add_typer(warehouse, name="warehouse")
+
+
+@command()
+def restate(
+    reason: Annotated[str, typer.Option(help="Why. The notice gives it to clients.")] = "",
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show what would change.")
+    ] = False,
+    forward: Annotated[
+        bool, typer.Option("--forward", help="Apply from the next unpublished day only.")
+    ] = False,
+    since: Annotated[
+        date | None, day_option("--from", "Also calculate again from here, as after an upgrade.")
+    ] = None,
+    families: Families = None,
+    roll_missing_days: Roll = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Apply the pending corrections, and write a notice for clients."""
+    from closemark.report.notice import by_index
+    from closemark.stages.corrections import restate_request
+    from closemark.stages.pipeline import run_pipeline
+
+    request = restate_request(
+        reason,
+        dry_run=dry_run,
+        forward=forward,
+        since=since,
+        families=families or (),
+        roll_missing_days=roll_missing_days,
+    )
+    report = run_pipeline(open_workspace(), request, track)
+    levels, say = report.restated_levels, print if form is Format.TABLE else tell
+    if form is not Format.TABLE:
+        print_rows(levels.columns, levels.iter_rows(), form)
+    elif not levels.is_empty():
+        summary = by_index(levels)
+        print_rows(summary.columns, summary.iter_rows(), form)
+        say("Each line has the index's largest change. --format csv lists every level.")
+    if report.restated_rows:
+        counts = ", ".join(f"{name} {rows:,}" for name, rows in report.restated_rows.items())
+        say(f"Rows that {'would change' if dry_run else 'changed'}: {counts}.")
+    elif report.applied:
+        say("No published figure changes." + " It applies from the next day." * forward)
+    elif not report.errors:
+        say("Nothing is pending.")
+    if report.synthetic:
+        say(SYNTHETIC)
+    if report.notice:
+        say(f"Publication {report.publication}. The notice is {report.notice}")
+    conclude(report.warnings, report.errors)
+
+
+@command()
+def verify() -> None:
+    """Check the files' hashes, and that the stored inputs give every published figure."""
+    from closemark.stages.verify import verify
+
+    result = verify(open_workspace(), track)
+    if not result.errors:
+        print(
+            f"{result.files_checked:,} files match their hashes, and the stored inputs reproduce "
+            f"every figure of {result.indexes_recalculated} published indexes."
+        )
+    conclude([], result.errors)
+
+
+@command("list", batches)
+def list_batches(form: FormatOption = Format.TABLE) -> None:
+    """List each batch, and whether it is in force."""
+    from dataclasses import astuple, fields
+
+    from closemark.stages.status import BatchStatus, batch_statuses
+
+    rows = map(astuple, batch_statuses(open_workspace()))
+    print_rows([field.name for field in fields(BatchStatus)], rows, form)
+
+
+@command("withdraw", batches)
+def withdraw_batch(
+    batch_id: Annotated[int, typer.Argument(metavar="ID")],
+    reason: Annotated[str, typer.Option(help="Why. It is recorded.")],
+) -> None:
+    """Take back a batch that was ingested by mistake."""
+    from closemark.stages.corrections import withdraw
+
+    reversal = withdraw(open_workspace(), batch_id, reason)
+    print(
+        f"Batch {batch_id} is withdrawn: batch {reversal.id} takes back {reversal.rows_stored:,} "
+        "of its rows. If published figures used them, `closemark restate` corrects those."
+    )
+
+
+@command("rebuild", warehouse)
+def rebuild_warehouse() -> None:
+    """Make the views again, as after a move."""
+    from closemark.store.layout import Layout
+    from closemark.store.query import connect
+    from closemark.store.warehouse import repair
+
+    layout = Layout(workspace_root()).open()
+    repair(layout, always=True)
+    with connect(layout):
+        print(f"Rebuilt {layout.warehouse}")

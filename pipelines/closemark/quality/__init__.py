@@ -1,0 +1,1 @@
+"""The quality gate on inputs, and proofs of results."""

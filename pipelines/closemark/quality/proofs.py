@@ -1,0 +1,186 @@
+"""Proofs of results: what must be true of an index's rows, worked out from them another way.
+
+Each proof takes a family's tables over some days, and gives the `index_id`, `date` and `detail` of
+every failure. Sums here need not be ordered, since their bits are never published.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.families.base import Partition
+
+WEIGHT_TOLERANCE = 1e-9
+RETURN_TOLERANCE_BP = 1e-6
+
+_DAY = ["date", "index_id"]
+_PARTS = ("price_bp", "income_bp", "currency_bp", "hedge_bp", "cost_bp")
+_RETURN_BP = 100 * pl.col("return_pct")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    tables: Mapping[str, pl.DataFrame]  # from a day before the first that is to be proved
+    owners: pl.DataFrame  # index_id, and each `owner` whose rows it stands on
+    due_days: pl.DataFrame  # index_id, and each date on which it must have a level
+    partitions: Sequence[Partition] = ()
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return self.tables[name] if name in self.tables else contracts.table(name).empty()
+
+
+def failures(evidence: Evidence) -> pl.DataFrame:
+    """index_id, date, proof and detail, earliest first."""
+    found = (
+        rows.select("index_id", "date", proof=pl.lit(name), detail="detail")
+        for name, proof in PROOFS.items()
+        for rows in proof(evidence)
+    )
+    return pl.concat(found).sort("date", maintain_order=True)
+
+
+def _numbers_are_finite(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    for name, rows in evidence.tables.items():
+        contract = contracts.table(name)
+        faults = {c.name: pl.col(c.name).is_null() for c in contract.columns if c.required}
+        for column in (c.name for c in contract.columns if c.dtype.is_float()):
+            faults[column] = faults.get(column, pl.lit(False)) | ~pl.col(column).is_finite()
+        found = rows.select(fault.any().alias(column) for column, fault in faults.items())
+        for column in (column for column in faults if found[column].item()):
+            detail = pl.lit(f"{name}.{column} is not a number")
+            yield _by_index(evidence, name, rows.filter(faults[column]), detail)
+
+
+def _days_are_whole(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    for name, rows in evidence.tables.items():
+        key = contracts.table(name).key
+        if rows.select(pl.struct(key).hash().n_unique()).item() < len(rows):
+            doubled = rows.filter(pl.struct(key).is_duplicated())
+            yield _by_index(evidence, name, doubled, pl.lit(f"{name} has a row twice"))
+    levels, due = evidence["index_levels"], evidence.due_days
+    yield due.join(levels, on=_DAY, how="anti").with_columns(detail=pl.lit("it has no level"))
+    yield (
+        levels.join(due, on="index_id", how="semi")
+        .join(due, on=_DAY, how="anti")
+        .with_columns(detail=pl.lit("it has a level on a day when it is not calculated"))
+    )
+
+
+def _weights_sum_to_one(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    weight, value = pl.col("weight"), pl.col("market_value")
+    for name in ("constituents", "rebalanced_holdings"):
+        sums = evidence[name].group_by(_DAY).agg(weight.sum(), value.sum())
+        yield sums.filter(value != 0, (weight - 1).abs() > WEIGHT_TOLERANCE).with_columns(
+            detail=pl.format(f"the weights of its {name} sum to {{}}", weight)
+        )
+
+
+def _return_is_the_constituents(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    """The levels come from values and divisors; this comes from each bond's own gain."""
+    held = evidence["constituents"].join(
+        evidence["bond_analytics"].select("date", "isin", "basis", "price_change", "income"),
+        on=["date", "isin", "basis"],
+        how="left",
+    )
+    gains = held.group_by(_DAY).agg(
+        gain=(pl.col("par") * (pl.col("price_change") + pl.col("income"))).sum()
+    )
+    stated = evidence["contributions"].group_by(_DAY).agg(stated=pl.sum_horizontal(_PARTS).sum())
+    derived = (100 * pl.col("gain") / pl.col("opening_value")).fill_null(0.0)
+    days = (
+        _bond_index_days(evidence)
+        .join(gains, on=_DAY, how="left")
+        .join(stated, on=_DAY, how="left")
+        .with_columns(parts_bp=derived + pl.col("stated").fill_null(0.0))
+    )
+    yield _unequal(days, "parts_bp", "its constituents earned")
+    yield _unequal(days, "level_bp", "its level moved")
+
+
+def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    """From the new holdings' value at the rebalance to the next close."""
+    bought = evidence["rebalanced_holdings"].group_by(_DAY).agg(bought=pl.sum("market_value"))
+    costs = (
+        evidence["contributions"]
+        .group_by(_DAY)
+        .agg(stated=pl.sum_horizontal("cost_bp", "hedge_bp").sum())
+    )
+    growth = (pl.col("market_value") + pl.col("cash")) / pl.col("bought")
+    days = (
+        _bond_index_days(evidence)
+        .join(bought.rename({"date": "previous_date"}), on=["previous_date", "index_id"])
+        .join(costs, on=_DAY, how="left")
+        .with_columns(held_bp=1e4 * (growth - 1) + pl.col("stated").fill_null(0.0))
+    )
+    yield _unequal(days, "held_bp", "its new holdings, after the stated cost, earned")
+
+
+def _parts_add_up(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    """Held and official profiles do not follow the rules, so their months are not compared."""
+    month = pl.col("date").dt.month_start().alias("month")
+    unruled = evidence["profiles"].filter(pl.col("source") != "selection")
+    unruled = unruled.select("index_id", month=pl.col("effective_date").dt.month_start())
+    values = (
+        evidence["index_analytics"]
+        .join(evidence["index_levels"].drop_nulls("return_pct"), on=_DAY, how="semi")
+        .select(*_DAY, "market_value", month)
+        .join(unruled, on=["index_id", "month"], how="anti")
+    )
+    for partition in evidence.partitions:
+        is_parent, value = pl.col("index_id") == partition.parent, pl.col("market_value")
+        whole, parts = value.filter(is_parent).sum(), value.filter(~is_parent).sum()
+        sums = (
+            values.filter(pl.col("index_id").is_in([partition.parent, *partition.parts]))
+            .group_by("date")
+            .agg("index_id", whole=whole, excess=parts / whole - 1)
+            .filter(pl.col("whole") > 0)
+        )
+        excess = pl.col("excess")
+        all_there = (pl.col("index_id").list.len() > len(partition.parts)) & partition.complete
+        yield (
+            sums.filter((excess > WEIGHT_TOLERANCE) | (all_there & (excess < -WEIGHT_TOLERANCE)))
+            .explode("index_id")
+            .with_columns(
+                detail=pl.format(f"the parts of {partition.parent} come to {{}} of it", 1 + excess)
+            )
+        )
+
+
+PROOFS: dict[str, Callable[[Evidence], Iterator[pl.DataFrame]]] = {
+    "nothing is NaN": _numbers_are_finite,
+    "no day is missing or doubled": _days_are_whole,
+    "weights sum to 1": _weights_sum_to_one,
+    "the return is the constituents'": _return_is_the_constituents,
+    "a rebalance costs what is stated": _rebalance_costs_what_is_stated,
+    "the parts add up to their parent": _parts_add_up,
+}
+
+
+def _bond_index_days(evidence: Evidence) -> pl.DataFrame:
+    """Each day that follows another in the evidence, with the move of its total return level."""
+    level = pl.col("total_return_level")
+    return (
+        evidence["index_levels"]
+        .join(evidence["index_analytics"].select(*_DAY, "market_value", "cash"), on=_DAY)
+        .sort(_DAY)
+        .with_columns(
+            previous_date=pl.col("date").shift().over("index_id"),
+            level_bp=1e4 * (level / level.shift().over("index_id") - 1),
+        )
+        .drop_nulls("previous_date")
+    )
+
+
+def _unequal(days: pl.DataFrame, column: str, words: str) -> pl.DataFrame:
+    agrees = ((pl.col(column) - _RETURN_BP).abs() <= RETURN_TOLERANCE_BP).fill_null(False)
+    detail = pl.format(f"its return is {{}} bp, and {words} {{}} bp", _RETURN_BP, column)
+    return days.filter(~agrees).with_columns(detail=detail.fill_null("its return is missing"))
+
+
+def _by_index(evidence: Evidence, table: str, rows: pl.DataFrame, detail: pl.Expr) -> pl.DataFrame:
+    owner = contracts.table(table).properties["owner"]
+    return (
+        rows.select("date", owner=owner, detail=detail).unique().join(evidence.owners, on="owner")
+    )
