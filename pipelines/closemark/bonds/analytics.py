@@ -1,15 +1,18 @@
 """Accrued interest, income, yield and risk for many bond-days at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from closemark.bonds.daycounts import coupons_earned, share_of_period
-from closemark.bonds.schedule import PAR, resolve_periods
+from closemark.bonds.repayments import repayments, with_schedules
+from closemark.bonds.schedule import PAR, Calendars, resolve_periods
 from closemark.bonds.yields import CashFlows, ListedFlows, RegularFlows, yield_and_risk
 from closemark.core.arithmetic import divide
-from closemark.market.calendars import Calendar
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (
@@ -18,32 +21,76 @@ MEASURES = (
 )
 # Small enough for the solver's arrays to stay in the processor's cache.
 _BLOCK_ROWS = 8192
+_IS_LAST = pl.col("period") == pl.col("last_period")
 
 
 @dataclass(frozen=True)
 class ResolvedBonds:
-    """Terms resolved into periods. Its methods take rows with a `terms_id` of those terms."""
+    """Terms resolved into periods. Its methods take rows with a `terms_id` of those terms.
+
+    Prices and payments are per 100 of the par that is still outstanding.
+    """
 
     periods: pl.DataFrame
+    # The repayments of the bonds that have irregular periods; see `repayments.repayments`.
+    repayments: pl.DataFrame
+    is_scheduled: bool = False
 
     @classmethod
-    def of(cls, terms: pl.DataFrame, calendar: Calendar) -> "ResolvedBonds":
-        periods = resolve_periods(terms, calendar).with_row_index("period")
-        return cls(periods.with_columns(last_period=pl.col("period").max().over("terms_id")))
+    def of(
+        cls, terms: pl.DataFrame, calendar: Calendars, schedules: pl.DataFrame | None = None
+    ) -> "ResolvedBonds":
+        """With the schedules feed, even an empty one, bonds are priced to effective maturity."""
+        if schedules is None:
+            periods = _numbered(resolve_periods(terms, calendar))
+            at_maturity = periods.filter(~pl.col("is_regular"), _IS_LAST).select(
+                "terms_id", date="maturity_date", price=PAR, share=1.0
+            )
+            return cls(periods, at_maturity)
+        terms = with_schedules(terms, schedules)
+        steps = terms.select("terms_id", "isin").join(schedules.filter(kind="coupon"), on="isin")
+        periods = resolve_periods(terms, calendar, steps.rename({"value": "coupon_pct"}))
+        periods = _to_effective_maturity(_numbered(periods), terms)
+        irregular = periods.filter(~pl.col("is_regular"))
+        listed = terms.join(irregular, on="terms_id", how="semi")
+        return cls(periods, repayments(listed, schedules), is_scheduled=True)
 
     def analytics(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add `MEASURES`, from `settlement_date` and `clean_price`. Null from maturity on."""
         position = self._position(rows)
         years, dirty = pl.col("years_to_maturity"), pl.col("dirty_price")
-        final_gain = divide(PAR + pl.col("next_coupon"), pl.col("quoted_dirty_price")) - 1
+        gain = divide(self._redemption + pl.col("next_coupon"), pl.col("quoted_dirty_price")) - 1
+        if self.is_scheduled:
+            # The last payment need not fall on a coupon date, but its yield gives its worth.
+            frequency = pl.col("frequency")
+            growth = divide(pl.col("yield_pct"), 100 * frequency).log1p() * years * frequency
+            gain = pl.when("is_regular").then(gain).otherwise(growth.exp() - 1)
         measures = position.hstack(self._risk(position)).with_columns(
             simple_yield_pct=pl.when("is_final", pl.col("yield_pct").is_not_null()).then(
-                100 * divide(final_gain, years)
+                100 * divide(gain, years)
             ),
             dv01=divide(pl.col("modified_duration") * dirty, 10_000),
         )
+        return rows.hstack(measures.select(pl.when(self._is_alive).then(name) for name in MEASURES))
+
+    def dirty_price_at_yield(self, rows: pl.DataFrame) -> pl.Series:
+        """The inverse of `analytics`, from `settlement_date` and `yield_pct`."""
+        position = self._position(rows.with_columns(clean_price=0.0))
+        quoted, paid, frequency = _floats(
+            position, "quoted_dirty_price", "dirty_price", "frequency"
+        )
+        value = np.full(len(rows), np.nan)
+        with np.errstate(all="ignore"):  # as in `yield_and_risk`
+            rate = np.log1p(rows["yield_pct"].to_numpy() / 100 / frequency)
+            for at, flows in self._blocks(position):
+                value[at] = flows.moments(rate[at]).value
+        return pl.Series("dirty_price", value + (paid - quoted), nan_to_null=True)
+
+    def accrual(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The `coupon_pct` and `accrued` at `settlement_date`, whatever the effective maturity."""
+        position = self._position(rows.with_columns(clean_price=PAR))
         alive = pl.col("settlement_date") < pl.col("maturity_date")
-        return rows.hstack(measures.select(pl.when(alive).then(name) for name in MEASURES))
+        return position.select("coupon_pct", pl.when(alive).then("accrued").otherwise(0.0))
 
     def coupon_received(self, rows: pl.DataFrame, since: str) -> pl.Series:
         """The coupons that a holder gains from settlement on `since` to `settlement_date`.
@@ -60,17 +107,27 @@ class ResolvedBonds:
         amounts = payments["payment"].to_numpy()[payment]
         return pl.Series("coupon", np.bincount(row, amounts, len(rows)), dtype=pl.Float64)
 
+    @property
+    def _redemption(self) -> pl.Expr:
+        return pl.col("redemption") if self.is_scheduled else pl.lit(PAR)
+
+    @property
+    def _is_alive(self) -> pl.Expr:
+        end = "effective_maturity" if self.is_scheduled else "maturity_date"
+        return pl.col("settlement_date") < pl.col(end)
+
     def _position(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Where each row stands in its period. Before issue, it stands at the issue date."""
-        is_last = pl.col("period") == pl.col("last_period")
-        ends = _sort_key(self.periods, pl.when(~is_last).then("end").otherwise(pl.date(9999, 1, 1)))
+        ends = _sort_key(self.periods, pl.when(_IS_LAST).then(date.max).otherwise("end"))
         found = np.searchsorted(ends, _sort_key(rows, pl.col("settlement_date")), side="right")
 
         start, end, day = pl.col("start"), pl.col("end"), pl.col("day")
         coupon, is_ex, left = pl.col("coupon"), pl.col("is_ex"), pl.col("left")
         day_counts = set(self.periods["day_count"].unique())
-        accrued = pl.col("earned_before") + coupon * coupons_earned(start, day, day_counts)
+        earned = pl.col("earned_before") + coupon * coupons_earned(start, day, day_counts)
         quoted = pl.col("quoted_earned_before") + coupon * share_of_period(start, day)
+        accrued = pl.col("earned") - is_ex * pl.col("payment")
+        quoted_accrued = pl.col("quoted_earned") - is_ex * pl.col("quoted_payment")
         return (
             self.periods[found]
             .hstack(rows.select("settlement_date", "clean_price"))
@@ -79,53 +136,122 @@ class ResolvedBonds:
                 is_ex=pl.col("settlement_date") >= pl.max_horizontal("ex_from", "issue_date"),
             )
             .with_columns(
-                accrued=accrued - is_ex * pl.col("payment"),
-                quoted_accrued=quoted - is_ex * pl.col("quoted_payment"),
+                earned=earned,
+                quoted_earned=quoted,
                 next_coupon=~is_ex * pl.col("quoted_payment"),
                 left=share_of_period(day, end),
             )
             .with_columns(
-                dirty_price=pl.col("clean_price") + pl.col("accrued"),
+                accrued=accrued,
+                dirty_price=pl.col("clean_price") + accrued,
                 quoted_dirty_price=pl.col("clean_price")
-                + pl.when("is_canadian").then("quoted_accrued").otherwise("accrued"),
+                + pl.when("is_canadian").then(quoted_accrued).otherwise(accrued),
                 years_to_maturity=divide(left + pl.col("periods_to_maturity"), pl.col("frequency")),
             )
         )
 
     def _risk(self, position: pl.DataFrame) -> pl.DataFrame:
         risk = {name: np.full(len(position), np.nan) for name in RISK}
-        regular = position["is_regular"].to_numpy()
-        columns = position.select(
-            *("period", "last_period", "pay_date", "left", "next_coupon", "coupon"),
-            *("periods_to_payment", "periods_to_maturity", "quoted_dirty_price"),
-            pl.col("frequency").cast(pl.Float64),
-        )
-        for chosen, flows_of in ((regular, _regular_flows), (~regular, self._listed_flows)):
-            rows = np.flatnonzero(chosen)
-            for number, block in enumerate(columns.filter(chosen).iter_slices(_BLOCK_ROWS)):
-                price, frequency = (
-                    block[c].to_numpy() for c in ("quoted_dirty_price", "frequency")
-                )
-                at = rows[number * _BLOCK_ROWS :][: len(block)]
-                for name, values in yield_and_risk(flows_of(block), price, frequency).items():
-                    risk[name][at] = values
+        price, frequency = _floats(position, "quoted_dirty_price", "frequency")
+        for at, flows in self._blocks(position):
+            for name, values in yield_and_risk(flows, price[at], frequency[at]).items():
+                risk[name][at] = values
         return pl.DataFrame(risk, nan_to_null=True)
 
-    def _listed_flows(self, block: pl.DataFrame) -> CashFlows:
-        """The general path: one cash flow at the end of each period that is left."""
-        first, last = (block[c].to_numpy().astype(np.int64) for c in ("period", "last_period"))
-        row, period = _ranges(first, last - first + 1)
-        later = self.periods.select(
-            "end", "pay_date", "quoted_payment", "principal", after="periods_to_maturity"
-        )[period]
-        now = block.select("left", "periods_to_maturity", "next_coupon", next_date="pay_date")[row]
-        is_next = pl.col("pay_date") == pl.col("next_date")
-        coupon = pl.when(is_next).then("next_coupon").otherwise("quoted_payment")
-        flows = later.hstack(now).select(
-            time=pl.col("left") + (pl.col("periods_to_maturity") - pl.col("after")),
-            amount=coupon * (pl.col("end") == pl.col("pay_date")) + pl.col("principal"),
+    def _blocks(self, position: pl.DataFrame) -> Iterator[tuple[np.ndarray, CashFlows]]:
+        """The rows of living bonds, some at a time, with their cash flows."""
+        columns = position.select(
+            *("terms_id", "day", "pay_date", "is_ex", "left", "next_coupon", "coupon"),
+            *("periods_to_payment", "periods_to_maturity"),
+            redemption=self._redemption,
+            is_alive=self._is_alive,
         )
-        return ListedFlows(row, flows["time"].to_numpy(), flows["amount"].to_numpy())
+        regular, alive = position["is_regular"].to_numpy(), columns["is_alive"].to_numpy()
+        paths = ((regular & alive, _regular_flows), (~regular & alive, self._listed_flows))
+        for chosen, flows_of in paths:
+            rows = np.flatnonzero(chosen)
+            for number, block in enumerate(columns.filter(chosen).iter_slices(_BLOCK_ROWS)):
+                yield rows[number * _BLOCK_ROWS :][: len(block)], flows_of(block)
+
+    @cached_property
+    def _payments(self) -> pl.DataFrame:
+        """The general path's table: each payment of the irregular bonds, per 100 of original par.
+
+        `outstanding` is the share of original par on the payment's eve, and `after` the periods
+        from it to maturity. Par that is repaid between coupon dates comes with its interest.
+        """
+        repaid = self.repayments.with_columns(settlement_date="date", clean_price=PAR)
+        position = self._position(repaid)
+        on_coupon_date = pl.col("day") == pl.col("pay_date")
+        accrued = pl.when("is_canadian").then("quoted_earned").otherwise("earned")
+        principal = position.hstack(repaid.select("price", "share")).select(
+            "terms_id",
+            "share",
+            date="settlement_date",
+            after=pl.col("left") + pl.col("periods_to_maturity"),
+            principal=pl.col("share") * pl.col("price"),
+            accrued=pl.col("share") * accrued * ~on_coupon_date,
+            coupon=0.0,
+        )
+        coupons = self.periods.filter(~pl.col("is_regular"), pl.col("end") == pl.col("pay_date"))
+        coupons = coupons.select(
+            "terms_id",
+            share=0.0,
+            date="end",
+            after="periods_to_maturity",
+            principal=0.0,
+            accrued=0.0,
+            coupon="quoted_payment",
+        )
+        outstanding = pl.col("outstanding")
+        return (
+            pl.concat([coupons, principal])
+            .sort("terms_id", "date", maintain_order=True)
+            .with_columns(outstanding=pl.col("share").cum_sum(reverse=True).over("terms_id"))
+            .filter(outstanding > 0)
+            .with_columns(interest=pl.col("coupon") * outstanding + pl.col("accrued"))
+        )
+
+    def _listed_flows(self, block: pl.DataFrame) -> CashFlows:
+        """The general path: every payment after the day, less any interest that has gone ex."""
+        payments = self._payments
+        first, stop = (
+            np.searchsorted(_sort_key(payments, pl.col("date")), _sort_key(block, day), "right")
+            for day in (pl.col("day"), pl.lit(date.max))
+        )
+        row, payment = _ranges(first, stop - first)
+        after, paid_on, interest, principal, outstanding = (
+            payments[c].to_numpy()
+            for c in ("after", "date", "interest", "principal", "outstanding")
+        )
+        left, to_maturity, is_ex, next_date = (
+            block[c].to_numpy()[row] for c in ("left", "periods_to_maturity", "is_ex", "pay_date")
+        )
+        is_due = ~is_ex | (paid_on[payment] > next_date)
+        amount = (interest[payment] * is_due + principal[payment]) / outstanding[first][row]
+        return ListedFlows(row, left + (to_maturity - after[payment]), amount)
+
+
+def _numbered(periods: pl.DataFrame) -> pl.DataFrame:
+    return periods.with_row_index("period").with_columns(
+        last_period=pl.col("period").max().over("terms_id")
+    )
+
+
+def _to_effective_maturity(periods: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """Count the periods to effective maturity. One on a coupon date leaves a bond regular."""
+    effective, end = pl.col("effective_maturity"), pl.col("end")
+    ends_here = effective.is_between("start", end, closed="right")
+    unused = pl.col("periods_to_maturity") + share_of_period(effective, end)
+    scheduled = terms.select("terms_id", effective, "redemption", "has_steps", "has_sinks")
+    return periods.join(scheduled, on="terms_id", maintain_order="left").with_columns(
+        periods_to_maturity=pl.col("periods_to_maturity")
+        - pl.when(ends_here).then(unused).max().over("terms_id"),
+        is_final=pl.col("pay_date") >= effective,
+        is_regular=pl.col("is_regular")
+        & (pl.col("pay_date") == effective).any().over("terms_id")
+        & ~pl.any_horizontal("has_steps", "has_sinks"),
+    )
 
 
 def _regular_flows(block: pl.DataFrame) -> CashFlows:
@@ -134,8 +260,12 @@ def _regular_flows(block: pl.DataFrame) -> CashFlows:
         first=block["next_coupon"].to_numpy(),
         coupon=block["coupon"].to_numpy(),
         count=(block["periods_to_maturity"] - block["periods_to_payment"]).to_numpy(),
-        principal=PAR,
+        principal=block["redemption"].to_numpy(),
     )
+
+
+def _floats(frame: pl.DataFrame, *columns: str) -> list[np.ndarray]:
+    return [frame[name].cast(pl.Float64).to_numpy() for name in columns]
 
 
 def _sort_key(frame: pl.DataFrame, day: pl.Expr) -> np.ndarray:

@@ -3,7 +3,10 @@
 Notional coupon dates run back from maturity, unadjusted, and keep to month ends where maturity is
 one. With an odd last coupon they run both ways from `last_coupon_date`. A *period* is the part of
 one notional period in which the bond is alive, so a long coupon is paid for two periods or more.
+A change of coupon rate between two coupon dates also ends a period.
 """
+
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -19,6 +22,8 @@ from closemark.core.arithmetic import divide
 from closemark.market.calendars import Calendar
 
 PAR = 100.0
+# For ex-dividend dates: one calendar, or one for each currency that has bonds that go ex.
+Calendars = Calendar | Mapping[str, Calendar]
 
 _ANCHOR = pl.coalesce("last_coupon_date", "maturity_date")
 _MONTHS = 12 // pl.col("frequency").clip(lower_bound=1)
@@ -39,20 +44,30 @@ def is_on_schedule(day: pl.Expr) -> pl.Expr:
     return notional_date(months_between(_ANCHOR, day) // _MONTHS) == day
 
 
-def resolve_periods(terms: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+def has_odd_last_coupon() -> pl.Expr:
+    last, maturity = pl.col("last_coupon_date"), pl.col("maturity_date")
+    return ((last < maturity) & (notional_date(pl.lit(1)) != maturity)).fill_null(False)
+
+
+def resolve_periods(
+    terms: pl.DataFrame, calendar: Calendars, steps: pl.DataFrame | None = None
+) -> pl.DataFrame:
     """One row per period of each of `terms`, in order of `terms_id` and date.
 
     Amounts are per 100 of par. Those named `quoted_` are what the market takes a yield on, which
-    differs from what is paid only under the Canadian day count.
+    differs from what is paid only under the Canadian day count. `steps` has terms_id, and the
+    `date` from which each new `coupon_pct` is earned.
     """
     start, end = pl.col("start"), pl.col("end")
     coupon, same_payment = pl.col("coupon"), ("terms_id", "pay_date")
-    periods = _periods(terms).with_columns(
+    periods = _periods(terms)
+    if steps is not None and not steps.is_empty():
+        periods = _stepped(periods, steps)
+    periods = periods.with_columns(
         coupon=divide(pl.col("coupon_pct"), pl.col("frequency")),
         length=share_of_period(start, end),
         is_whole=(start == pl.col("notional_start")) & (end == pl.col("notional_end")),
         is_canadian=pl.col("day_count") == CANADIAN,
-        principal=pl.when(end == pl.col("maturity_date")).then(PAR).otherwise(0.0),
     )
     periods = periods.with_columns(
         interest=coupon * coupons_earned(start, end, set(terms["day_count"].unique()))
@@ -68,7 +83,7 @@ def resolve_periods(terms: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     length_after = pl.col("length").cum_sum(reverse=True).shift(-1, fill_value=0.0)
     is_final = pl.col("pay_date") == pl.col("maturity_date")
     return periods.with_columns(
-        _ex_dividend_from(periods, calendar),
+        _ex_dividend_from(periods, terms, calendar),
         periods_to_payment=length_after.over(same_payment),
         periods_to_maturity=length_after.over("terms_id"),
         is_final=is_final,
@@ -108,10 +123,32 @@ def _periods(terms: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _ex_dividend_from(periods: pl.DataFrame, calendar: Calendar) -> pl.Series:
+def _stepped(periods: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
+    """Cut the periods where the rate changes, and give each its own."""
+    steps = steps.select("terms_id", "date", new_rate="coupon_pct").sort("terms_id", "date")
+    cuts = (
+        periods.join(steps, on="terms_id")
+        .filter(pl.col("date").is_between("start", "end", closed="none"))
+        .with_columns(start="date")
+    )
+    return (
+        pl.concat([periods, cuts.select(periods.columns)])
+        .sort("terms_id", "start")
+        .join_asof(steps, left_on="start", right_on="date", by="terms_id", check_sortedness=False)
+        .with_columns(
+            end=pl.min_horizontal("end", pl.col("start").shift(-1).over("terms_id")),
+            coupon_pct=pl.coalesce("new_rate", "coupon_pct"),
+        )
+        .select(periods.columns)
+    )
+
+
+def _ex_dividend_from(periods: pl.DataFrame, terms: pl.DataFrame, calendar: Calendars) -> pl.Series:
     """The first settlement date whose buyer does not get the period's coupon."""
     pay_date, days = periods["pay_date"].to_numpy(), periods["ex_dividend_days"].to_numpy()
     ex_from = pay_date.copy()
-    goes_ex = days > 0
-    ex_from[goes_ex] = calendar.before_all(pay_date[goes_ex], days[goes_ex]) + 1
+    for (currency,), bonds in terms.filter(pl.col("ex_dividend_days") > 0).group_by("currency"):
+        own = calendar if isinstance(calendar, Calendar) else calendar[currency]
+        goes_ex = periods["terms_id"].is_in(bonds["terms_id"].implode()).to_numpy()
+        ex_from[goes_ex] = own.before_all(pay_date[goes_ex], days[goes_ex]) + 1
     return pl.Series("ex_from", ex_from, dtype=pl.Date)

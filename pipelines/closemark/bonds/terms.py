@@ -19,6 +19,21 @@ def has_plain_cash_flows() -> pl.Expr:
     return (pl.col("coupon_type") == "fixed") & ~has_feature("sinking", "amortizing", "prepayable")
 
 
+def has_known_cash_flows() -> pl.Expr:
+    """Whether the terms and the schedules give every cash flow to effective maturity.
+
+    For the terms of `repayments.with_schedules`.
+    """
+    coupon_type = pl.col("coupon_type")
+    coupons = (
+        (coupon_type == "fixed")
+        | ((coupon_type == "step") & pl.col("has_steps"))
+        | ((coupon_type == "fixed-to-variable") & pl.col("effective_maturity_date").is_not_null())
+    )
+    principal = pl.col("has_sinks") | ~has_feature("sinking", "amortizing")
+    return coupons & principal & ~has_feature("prepayable")
+
+
 def resolve_terms(bonds: pl.DataFrame) -> pl.DataFrame:
     """Rows of the bonds feed with the defaults filled in, each version numbered by `terms_id`."""
     default_day_count = (
@@ -33,6 +48,15 @@ def resolve_terms(bonds: pl.DataFrame) -> pl.DataFrame:
         )
         .sort("isin", "valid_from")
         .with_row_index("terms_id")
+    )
+
+
+def lives(bonds: pl.DataFrame) -> pl.DataFrame:
+    """Each isin's `sold_on`, `issued_on` and `matures_on`: the widest of any of its versions."""
+    return bonds.group_by("isin").agg(
+        sold_on=pl.min_horizontal("auction_date", "issue_date").min(),
+        issued_on=pl.col("issue_date").min(),
+        matures_on=pl.col("maturity_date").max(),
     )
 
 

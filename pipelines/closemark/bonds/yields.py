@@ -38,7 +38,7 @@ class RegularFlows:
     first: Floats
     coupon: Floats
     count: Floats
-    principal: float
+    principal: Floats | float
 
     def moments(self, rate: Floats) -> Moments:
         count, start = self.count, self.time_to_first

@@ -1,15 +1,11 @@
-"""The last step: constituents, analytics and levels, for each basis in a market."""
-
-from collections.abc import Sequence
-from datetime import date
+"""The last step: constituents, analytics and levels, for all of a market's indexes at once."""
 
 import polars as pl
 
-from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.terms import resolve_terms
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.dates import month_starts
-from closemark.families.base import Outcome, Window, at_checkpoints, combined
+from closemark.families.base import Outcome, Window, at_checkpoints
 from closemark.families.mts import holdings, levels, marks, rebalance
 from closemark.families.mts.definition import FAMILY, MtsIndex
 from closemark.families.mts.holdings import INDEX_DAY
@@ -21,127 +17,89 @@ INDICATIVE_ABOVE = 0.75  # of an index's bonds held at a fixing: MTS pricing 3.1
 PUBLISHED_PLACES = 4
 
 _SUMMED = (
-    *("bond_count", "notional", "market_value", "cash", "live_clean"),
+    *("bond_count", "notional", "market_value", "cash", "repaid"),
     *(f"{name}_{fixing}" for name in ("clean", "dirty", "held") for fixing in FIXINGS),
+    *(f"{name}_{kind}" for name in ("entry", "exit", "own") for kind in ("clean", "dirty")),
 )
 
 
 def calculate(window: Window[MtsIndex]) -> Outcome:
     calendar = index_calendar(window.indexes[0], window.feeds)
     terms = resolve_terms(window.feeds.rows("bonds"))
-    tape = marks.described_tape(window, terms)
-    priced = terms.filter(pl.col("terms_id").is_in(tape["terms_id"].unique().implode()))
-    bonds = ResolvedBonds.of(priced, calendar)
-    outcomes = []
-    for basis in sorted({index.basis for index in window.indexes}):
-        indexes = [index for index in window.indexes if index.basis == basis]
-        marked, state = marks.mark(window, indexes[0], tape, bonds, calendar)
-        analytics = marks.bond_analytics(indexes[0], marked)
-        outcomes += [
-            Outcome({"bond_analytics": analytics}, {"marks": state}),
-            _calculate_indexes(window, indexes, marked, terms, calendar),
-        ]
-    return combined(outcomes)
+    settlements = marks.settlements(window, calendar)
+    marked, marks_state = marks.mark(window, settlements, terms, calendar)
 
-
-def _calculate_indexes(
-    window: Window[MtsIndex],
-    indexes: Sequence[MtsIndex],
-    marked: pl.DataFrame,
-    terms: pl.DataFrame,
-    calendar: Calendar,
-) -> Outcome:
-    book, timetable = window.tables["book"], _timetable(window, indexes, calendar)
+    book, timetable = window.tables["book"], _timetable(window, settlements, calendar)
     month_ends = timetable.filter("is_rebalance")
-    due = holdings.find_marks(holdings.due(timetable, book, "effective_date"), marked)
-    due_next = holdings.find_marks(holdings.due(month_ends, book, "next_effective_date"), marked)
-    stops = [stop for rows in (due, due_next) for stop in holdings.unpriced(rows, terms)]
-
+    due = holdings.due(timetable, book, "effective_date", marked)
+    due_next = holdings.due(month_ends, book, "next_effective_date", marked)
     held = holdings.valued(due, marked)
     old, new = (
-        holdings.valued(rows, marked, *rebalance.STRIKE_QUOTES).filter(~pl.col("redeemed"))
-        for rows in (due.join(month_ends, on=INDEX_DAY, how="semi"), due_next)
+        holdings.valued(rows, marked, *rebalance.STRIKE_QUOTES).remove(pl.col("redeemed"))
+        for rows in (due.filter("is_rebalance"), due_next)
     )
-    trades = rebalance.Trades.between(old, new, timetable)
-    days = (
-        timetable.join(holdings.totals(held), on=INDEX_DAY, how="left")
-        .join(trades.totals(), on=INDEX_DAY, how="left")
-        .with_columns(pl.col(*_SUMMED, "^(entry|exit|own)_.*$").fill_null(0.0))
-        .sort(INDEX_DAY)
-    )
-    carried = window.carried("levels", **dict.fromkeys(levels.CARRIED, pl.Float64))
-    days = pl.concat(
-        levels.chain(
-            index,
-            days.filter(pl.col("index_id") == index.id),
-            carried.filter(pl.col("owner") == index.id),
-        )
-        for index in indexes
-    ).sort(INDEX_DAY)
+    trades = rebalance.Trades.between(old, new, month_ends)
 
-    own = pl.col("owner").is_in([index.id for index in indexes])
-    closes = pl.concat(
-        [
-            carried.filter(own).with_columns(date=pl.lit(window.after)),
-            days.select(pl.col("index_id").alias("owner"), *levels.CARRIED, "date"),
-        ]
+    totals = (
+        timetable.join(holdings.totals(held), on=INDEX_DAY, how="left", maintain_order="left")
+        .join(trades.totals(), on=INDEX_DAY, how="left", maintain_order="left")
+        .with_columns(pl.col(_SUMMED).fill_null(0.0))
     )
-    costs = pl.concat(
-        [
-            window.carried("costs", isin=pl.String, share=pl.Float64)
-            .filter(own)
-            .with_columns(date=pl.lit(window.after)),
-            trades.costs(days).select(pl.col("index_id").alias("owner"), "isin", "share", "date"),
-        ]
-    )
-    labels = {"family": pl.lit(FAMILY), "basis": pl.lit(indexes[0].basis)}
+    last_closes = window.carried("levels", **dict.fromkeys(levels.CARRIED, pl.Float64))
+    days = levels.with_levels(totals, window.indexes, last_closes)
+    closes = _after(window, last_closes, days)
+    last_costs = window.carried("costs", isin=pl.String, share=pl.Float64)
+    costs = _after(window, last_costs, trades.costs(days))
+
+    family, business_days = pl.lit(FAMILY), window.tables["days"]["date"].to_list()
     new_values = ordered_sums(new, INDEX_DAY, market_value=pl.col("market_value"))
-    business_days = window.tables["days"]["date"].to_list()
+    changes = trades.changes(month_ends, book, window.tables["verdicts"])
     return Outcome(
         tables={
+            "bond_analytics": marks.bond_analytics(marked).with_columns(family=family),
             "index_levels": _closing_levels(days),
             "index_fixings": _fixing_levels(days),
             "index_analytics": days,
-            "constituents": holdings.weighted(held, days).with_columns(**labels),
+            "constituents": holdings.weighted(held, days).with_columns(family=family),
             "rebalanced_holdings": holdings.weighted(new, new_values).with_columns(
-                cash=0.0, **labels
+                cash=0.0, family=family
             ),
-            "profile_changes": pl.concat(
-                [
-                    trades.changes(timetable, book, window.tables["verdicts"]),
-                    rebalance.other_changes(held),
-                ]
-            ),
+            "profile_changes": pl.concat([changes, rebalance.other_changes(held)]),
             "contributions": _cost_contributions(costs, days),
         },
         state={
+            "marks": marks_state,
             "levels": at_checkpoints(closes, business_days, window),
             "costs": at_checkpoints(costs, business_days, window),
         },
-        stops=stops,
+        stops=[stop for rows in (due, due_next) for stop in holdings.unpriced(rows, terms)],
     )
 
 
+def _after(window: Window[MtsIndex], carried: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The state carried in, followed by the same columns of the indexes' dated `rows`."""
+    before = carried.with_columns(date=pl.lit(window.after))
+    return pl.concat([before, rows.rename({"index_id": "owner"}).select(before.columns)])
+
+
 def _timetable(
-    window: Window[MtsIndex], indexes: Sequence[MtsIndex], calendar: Calendar
+    window: Window[MtsIndex], settlements: pl.DataFrame, calendar: Calendar
 ) -> pl.DataFrame:
     """A row for each index and day since its start, saying what kind of day it is."""
-    days, day = window.tables["days"], pl.col("date")
+    day = pl.col("date")
     months = [Month.of(start, calendar) for start in month_starts(window.first, window.through)]
-    previous_days = calendar.shift_all(days["date"].to_numpy(), -1)
-    rolled: list[date] = window.tables["rolled_days"]["date"].to_list()
     morning = (day < CLOSING_REBALANCE_FROM) & pl.col(f"fixed_{rebalance.MORNING}")
-    days = days.with_columns(
+    days = window.tables["days"].with_columns(
         start=day.dt.month_start(),
-        previous_day=day.shift(fill_value=window.after),
-        previous_settlement=calendar.shift_all(previous_days, indexes[0].settlement_days),
-        is_rolled=day.is_in(pl.Series(rolled, dtype=pl.Date).implode()),
+        is_rolled=day.is_in(window.tables["rolled_days"]["date"].implode()),
         strike=pl.when(morning).then(pl.lit(rebalance.MORNING)).otherwise(pl.lit(CLOSE)),
-    ).join(pl.DataFrame(months), on="start")
-    starts = window.tables["starts"].filter(pl.col("index_id").is_in([i.id for i in indexes]))
+    )
+    bases = pl.DataFrame([{"index_id": i.id, "basis": i.basis} for i in window.indexes])
     is_first, ends_month = day == pl.col("first_date"), day == pl.col("rebalance_day")
     return (
-        days.join(starts, how="cross")
+        days.join(pl.DataFrame(months), on="start")
+        .join(settlements, on="date")
+        .join(window.tables["starts"].join(bases, on="index_id"), on="basis")
         .filter(day >= pl.col("first_date"))
         .with_columns(
             is_first=is_first,
@@ -162,7 +120,7 @@ def _status(fixing: str) -> pl.Expr:
 
 
 def _closing_levels(days: pl.DataFrame) -> pl.DataFrame:
-    level, previous = pl.col("total_return_level"), pl.col("previous_level")
+    level, previous = pl.col("total_return_level"), pl.col("previous_total_return_level")
     return days.with_columns(
         published_level=level.round(PUBLISHED_PLACES, mode="half_away_from_zero"),
         return_pct=100 * divide(level - previous, previous),

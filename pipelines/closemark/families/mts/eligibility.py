@@ -1,6 +1,8 @@
 """Which bonds an index takes on a Selection Day (MTS 4 and 6.1)."""
 
 from collections.abc import Sequence
+from datetime import date
+from functools import cache
 
 import polars as pl
 
@@ -19,72 +21,137 @@ _TERMS = (
     *("issuer", "country", "currency", "sector", "coupon_type", "features", "on_mts"),
     *("issue_date", "maturity_date"),
 )
+_MATURITY = pl.col("maturity_date")
+_HAS_SETTLED = pl.col("issue_date") <= pl.col("date")
+_WAS_QUOTED = pl.col("first_quoted") <= pl.col("quoted_by")
 
 
 def eligibility(index: MtsIndex) -> list[Rule]:
-    maturity, outstanding = pl.col("maturity_date"), pl.col("outstanding")
-    # Appendix A has "> 1 year" for the whole index, so that bound alone is excluded.
-    shortest = _years_on(index.min_years)
-    long_enough = maturity > shortest if index.min_years in (0, 1) else maturity >= shortest
-    short_enough = maturity < _years_on(index.max_years) if index.max_years else pl.lit(True)
-    quoted = (pl.col("first_quoted") <= pl.col("quoted_by")) & pl.col("on_mts").fill_null(True)
-    large_enough = (outstanding >= index.min_outstanding) & (outstanding > 0)
+    """The rules, for rows of `candidates`. The first that a bond fails is given as the reason."""
+    outstanding, ig_ratings = pl.col("outstanding"), pl.col("ig_ratings")
+    on_mts = pl.col("on_mts").fill_null(True)
     return [
-        Rule("currency", "MTS 4.1.1", pl.col("currency") == index.currency),
-        Rule("sovereign bond", "MTS 4.1.1", pl.col("sector") == "sovereign"),
-        Rule("country", "MTS 4.1.1", pl.col("country").is_in(index.countries)),
-        Rule("nominal fixed coupon", "MTS 4.1.1", pl.col("coupon_type") == "fixed"),
-        Rule("bullet without options", "MTS 4.1.1", ~has_feature(*_NOT_A_PLAIN_BULLET)),
-        Rule("minimum maturity", "MTS Appendix A", long_enough),
-        Rule("maximum maturity", "MTS Appendix A", short_enough),
-        Rule("settled by Selection Day", "MTS 6.1", pl.col("issue_date") <= pl.col("date")),
-        Rule("quoted on MTS", "MTS 4.1.1", quoted),
-        Rule("minimum amount", "MTS 4.1.1", large_enough),
-        Rule("investment grade", "MTS 4.1.2", pl.col("ig_ratings") >= index.min_ig_ratings),
+        _one_of("currency", "currency", index.currency),
+        _one_of("sovereign bond", "sector", "sovereign"),
+        _one_of("country", "country", *index.countries),
+        _one_of("nominal fixed coupon", "coupon_type", "fixed"),
+        Rule(
+            "bullet without options",
+            "MTS 4.1.1",
+            ~has_feature(*_NOT_A_PLAIN_BULLET),
+            pl.col("features").fill_null("none"),
+            "no option, conversion or early repayment, and not a strip",
+        ),
+        _minimum_maturity(index.min_years),
+        _maximum_maturity(index.max_years),
+        Rule(
+            "settled by Selection Day",
+            "MTS 6.1",
+            _HAS_SETTLED,
+            pl.col("issue_date"),
+            "on or before Selection Day",
+        ),
+        Rule(
+            "quoted on MTS",
+            "MTS 4.1.1",
+            _WAS_QUOTED & on_mts,
+            pl.when(on_mts)
+            .then(pl.format("first quoted {}", "first_quoted"))
+            .otherwise(pl.lit("on_mts is false")),
+            "quoted by Selection Day",
+        ),
+        Rule(
+            "minimum amount",
+            "MTS 4.1.1",
+            (outstanding >= index.min_outstanding) & (outstanding > 0),
+            outstanding,
+            f"at least {index.min_outstanding:,.0f}" if index.min_outstanding else "above 0",
+        ),
+        Rule(
+            "investment grade",
+            "MTS 4.1.2",
+            ig_ratings >= index.min_ig_ratings,
+            ig_ratings,
+            f"at least {index.min_ig_ratings} of Fitch, Moody's and S&P",
+        ),
     ]
 
 
+def _one_of(name: str, column: str, *allowed: str) -> Rule:
+    value = pl.col(column)
+    return Rule(name, "MTS 4.1.1", value.is_in(allowed), value, ", ".join(allowed))
+
+
+def _minimum_maturity(years: float) -> Rule:
+    # Appendix A has "> 1 year" for the whole index, so that bound is excluded, like that of none.
+    edge, excluded = _years_on(years), years in (0, 1)
+    passes = _MATURITY.gt(edge) if excluded else _MATURITY.ge(edge)
+    limit = f"{'more than' if excluded else 'at least'} {_in_words(years)}"
+    return Rule("minimum maturity", "MTS Appendix A", passes, _MATURITY, limit)
+
+
+def _maximum_maturity(years: float | None) -> Rule:
+    passes = _MATURITY.lt(_years_on(years)) if years else pl.lit(True)
+    limit = f"less than {_in_words(years)}" if years else "none"
+    return Rule("maximum maturity", "MTS Appendix A", passes, _MATURITY, limit)
+
+
 def _years_on(years: float) -> pl.Expr:
-    """Maturities are measured from the first calendar day of the profile's month."""
-    return pl.col("effective_date").dt.month_start().dt.offset_by(f"{round(years * 12)}mo")
+    return pl.col("month_start").dt.offset_by(f"{round(years * 12)}mo")
+
+
+def _in_words(years: float) -> str:
+    return f"{years:g} year{'' if years == 1 else 's'} from the 1st of the profile's month"
 
 
 def candidates(
-    currency: str, months: Sequence[Month], terms: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds
+    currency: str,
+    months: Sequence[Month],
+    terms: pl.DataFrame,
+    tape: pl.DataFrame,
+    feeds: Feeds,
+    prices_begin: date | None = None,
 ) -> pl.DataFrame:
-    """What the rules ask of each unmatured bond in the currency, on each month's Selection Day."""
+    """What the rules ask, on each Selection Day, of each live bond issued or quoted by then.
+
+    For a Selection Day before `prices_begin`, a bond counts as quoted if it was on that first day.
+    """
     timetable = pl.DataFrame(
         {
             "date": [month.selection_day for month in months],
+            "quoted_by": [max(month.selection_day, prices_begin or date.min) for month in months],
             "effective_date": [month.next_effective_date for month in months],
+            "month_start": [month.next_effective_date.replace(day=1) for month in months],
         }
     )
-    current = pl.col("maturity_date") > months[0].selection_day
-    isins = terms.filter(pl.col("currency") == currency, current).select("isin").unique()
-    rows = timetable.join(isins.sort("isin"), how="cross", maintain_order="left_right")
-    rows = with_terms(rows, terms, *_TERMS).filter(pl.col("maturity_date") > pl.col("date"))
+    live = terms.filter(pl.col("currency") == currency, _MATURITY.gt(months[0].selection_day))
+    bonds = live.select(pl.col("isin").unique().sort()).join(
+        tape.group_by("isin").agg(pl.col("first_quoted").min()),
+        on="isin",
+        how="left",
+        maintain_order="left",
+    )
+    rows = with_terms(
+        timetable.join(bonds, how="cross", maintain_order="left_right"), terms, *_TERMS
+    )
+    rows = rows.filter(_MATURITY.gt(pl.col("date")), _HAS_SETTLED | _WAS_QUOTED)
     amounts = feeds.rows("amounts").select("date", "isin", "outstanding").sort("date")
-    return (
-        with_ratings(rows, feeds.rows("ratings"))
-        .join_asof(amounts, on="date", by="isin", check_sortedness=False)
-        .join(
-            tape.group_by("isin").agg(pl.col("first_quoted").min()),
-            on="isin",
-            how="left",
-            maintain_order="left",
-        )
-        .with_columns(quoted_by=pl.col("date"))
+    return with_ratings(rows, feeds.rows("ratings")).join_asof(
+        amounts, on="date", by="isin", check_sortedness=False
     )
 
 
-def select(index: MtsIndex, bonds: pl.DataFrame) -> pl.DataFrame:
-    """The verdict on each candidate that had been issued or quoted."""
-    known = (pl.col("issue_date") <= pl.col("date")) | (
-        pl.col("first_quoted") <= pl.col("quoted_by")
-    )
-    return bonds.filter(known).select(
-        "effective_date",
-        "isin",
+def select(indexes: Sequence[MtsIndex], bonds: pl.DataFrame) -> pl.DataFrame:
+    """Each index's verdict on each of the candidates."""
+    verdicts = pl.concat(bonds.lazy().select(_verdict(index)) for index in indexes)
+    return verdicts.collect(engine="in-memory")  # on so few rows, streaming costs twice as much
+
+
+@cache
+def _verdict(index: MtsIndex) -> list[pl.Expr]:
+    return [
+        pl.lit(index.id).alias("index_id"),
+        pl.col("effective_date", "isin"),
         *verdict(eligibility(index), otherwise=("MTS 4.2", "meets every rule")),
-        par="outstanding",
-    )
+        pl.col("outstanding").alias("par"),
+    ]

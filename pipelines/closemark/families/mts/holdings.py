@@ -1,4 +1,4 @@
-"""What the indexes on one basis hold each day, and its totals (MTS Appendix B)."""
+"""What the indexes hold each day, and its totals (MTS Appendix B)."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ import polars as pl
 from closemark.bonds.terms import with_terms
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.families.base import Stop
+from closemark.families.mts.marks import BOND_DAY
 from closemark.pricing.quotes import FIXINGS
 
 INDEX_DAY = ("date", "index_id")
@@ -22,17 +23,21 @@ _MARKS = (
 )
 
 
-def due(timetable: pl.DataFrame, book: pl.DataFrame, month: str) -> pl.DataFrame:
-    """For each index and day, the profile whose effective date is in the column `month`."""
-    days = timetable.select(*INDEX_DAY, "is_first", "previous_settlement", effective_date=month)
+def due(
+    timetable: pl.DataFrame, book: pl.DataFrame, month: str, marks: pl.DataFrame
+) -> pl.DataFrame:
+    """For each index and day, the profile whose effective date is in the column `month`.
+
+    `mark` is the bond's row in `marks`, or null.
+    """
+    days = timetable.select(
+        *INDEX_DAY, "basis", "is_first", "is_rebalance", "previous_settlement", effective_date=month
+    )
     profiles = book.sort("index_id", "effective_date", "isin")
-    return days.join(profiles, on=["index_id", "effective_date"], maintain_order="left_right")
-
-
-def find_marks(rows: pl.DataFrame, marks: pl.DataFrame) -> pl.DataFrame:
-    """Add `mark`: the row of `marks` for that day and bond, or null."""
-    keys = marks.select("date", "isin").with_row_index("mark")
-    return rows.join(keys, on=["date", "isin"], how="left", maintain_order="left")
+    keys = marks.select(BOND_DAY).with_row_index("mark")
+    return days.join(profiles, on=["index_id", "effective_date"], maintain_order="left_right").join(
+        keys, on=BOND_DAY, how="left", maintain_order="left"
+    )
 
 
 def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
@@ -75,10 +80,9 @@ def totals(holdings: pl.DataFrame) -> pl.DataFrame:
     risk = value * pl.col("modified_duration")
     at_fixings: dict[str, pl.Expr] = {}
     for fixing in FIXINGS:
-        # A bond first quoted later in the day is held only on an index's first close.
         clean = pl.col(f"clean_{fixing}")
         at_fixings |= {
-            f"clean_{fixing}": HUNDREDS * clean,
+            f"clean_{fixing}": HUNDREDS * _LIVE * clean,
             f"dirty_{fixing}": HUNDREDS * _LIVE * (clean + pl.col("accrued")),
             f"held_{fixing}": pl.col(f"held_{fixing}") & _LIVE,
         }
@@ -89,7 +93,7 @@ def totals(holdings: pl.DataFrame) -> pl.DataFrame:
         notional=par,
         market_value=value,
         cash=pl.col("cash"),
-        live_clean=HUNDREDS * _LIVE * pl.col("clean_price"),
+        repaid=HUNDREDS * ~_LIVE * pl.col("clean_price"),
         opening_value=HUNDREDS * (pl.col("previous_clean_price") + pl.col("previous_accrued")),
         with_yield=with_yield,
         risk=risk,
@@ -117,7 +121,7 @@ def weighted(holdings: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
     whole = sums.select(*INDEX_DAY, whole="market_value")
     share = divide(pl.col("market_value"), pl.col("whole"))
     return (
-        holdings.select(*INDEX_DAY, "isin", "par", "market_value", "cash")
+        holdings.select(*INDEX_DAY, "isin", "basis", "par", "market_value", "cash")
         .join(whole, on=INDEX_DAY, how="left", maintain_order="left")
         .with_columns(weight=pl.when(pl.col("whole") != 0).then(share).otherwise(0.0))
     )

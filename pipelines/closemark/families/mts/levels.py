@@ -1,71 +1,79 @@
-"""Levels from values and divisors (MTS Appendix B). A recurrence, so it steps through the days."""
+"""Levels from values and divisors (MTS Appendix B)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
+from closemark.core.arithmetic import divide
 from closemark.families.mts.definition import MtsIndex
+from closemark.families.mts.rebalance import MORNING
 from closemark.pricing.quotes import CLOSE, FIXINGS
 
-Day = Mapping[str, Any]
-
 CARRIED = ("price_level", "total_return_level", "next_price_divisor", "next_total_return_divisor")
-_CHAINED = (
-    *(f"{kind}_level_{fixing}" for kind in ("price", "total_return") for fixing in FIXINGS),
-    *("price_divisor", "total_return_divisor", "previous_level", *CARRIED),
-)
 
 
-@dataclass(frozen=True)
-class Series:
+class Close(NamedTuple):
     """A closing level, and the divisor for the next day: None while the index holds nothing."""
 
     level: float
     divisor: float | None
 
-    def level_of(self, value: float) -> float:
-        return self.level if self.divisor is None else value / self.divisor
 
-    def holding(self, value: float, level: float | None = None) -> "Series":
-        """With the divisor at which `value` stands for `level`, by default the close."""
-        return replace(self, divisor=value / (level or self.level) if value else None)
-
-
-def chain(index: MtsIndex, days: pl.DataFrame, carried: pl.DataFrame) -> pl.DataFrame:
-    """Add the levels and divisors to one index's daily totals, going on from `carried`."""
-    if carried.is_empty():
-        price = Series(index.base_price_level or index.base_level, None)
-        total = Series(index.base_total_return_level or index.base_level, None)
-    else:
-        price_level, total_level, price_divisor, total_divisor = carried.select(CARRIED).row(0)
-        price, total = Series(price_level, price_divisor), Series(total_level, total_divisor)
-
-    rows = []
-    for day in days.iter_rows(named=True):
-        prices = {f: price.level_of(day[f"clean_{f}"]) for f in FIXINGS}
-        totals = {f: total.level_of(day[f"dirty_{f}"] + day["cash"]) for f in FIXINGS}
-        used = (price.divisor, total.divisor, None if day["is_first"] else total.level)
-        price, total = Series(prices[CLOSE], price.divisor), Series(totals[CLOSE], total.divisor)
-        if day["is_rebalance"]:
-            price = _rebalanced(price, prices[day["strike"]], day, "clean")
-            total = _rebalanced(total, totals[day["strike"]], day, "dirty")
-        else:
-            # Leaving the day's cash out of the next divisor reinvests it overnight (MTS 1.8.2).
-            if day["is_first"] or day["cash"]:
-                total = total.holding(day["market_value"])
-            if day["is_first"] or day["live_clean"] != day[f"clean_{CLOSE}"]:
-                price = price.holding(day["live_clean"])
-        if day["is_first"]:
-            used = (price.divisor, total.divisor, None)
-        state = (price.level, total.level, price.divisor, total.divisor)
-        rows.append((*prices.values(), *totals.values(), *used, *state))
-    return days.hstack(pl.DataFrame(rows, dict.fromkeys(_CHAINED, pl.Float64), orient="row"))
+def with_levels(
+    days: pl.DataFrame, indexes: Sequence[MtsIndex], carried: pl.DataFrame
+) -> pl.DataFrame:
+    """Add the levels and divisors to daily totals in date order, going on from `carried`."""
+    prices = {i.id: Close(i.base_price_level or i.base_level, None) for i in indexes}
+    totals = {i.id: Close(i.base_total_return_level or i.base_level, None) for i in indexes}
+    for index_id, price, total, for_price, for_total in carried.select("owner", *CARRIED).rows():
+        prices[index_id], totals[index_id] = Close(price, for_price), Close(total, for_total)
+    return days.hstack(_series(days, "price", "clean", prices)).hstack(
+        _series(days, "total_return", "dirty", totals)
+    )
 
 
-def _rebalanced(series: Series, struck_at: float, day: Day, kind: str) -> Series:
-    """The leavers' spread comes off the level that buys the new profile."""
-    own = day[f"own_{kind}"]
-    after_exit = struck_at * (day[f"exit_{kind}"] / own) if own else struck_at
-    return series.holding(day[f"entry_{kind}"], after_exit)
+def _series(days: pl.DataFrame, name: str, kind: str, closes: Mapping[str, Close]) -> pl.DataFrame:
+    """One series of each index, from the values named `kind` and the cash that it counts."""
+    cash = pl.col("cash" if kind == "dirty" else "repaid")
+    worth = {fixing: pl.col(f"{kind}_{fixing}") + cash for fixing in FIXINGS}
+    own, is_rebalance = pl.col(f"own_{kind}"), pl.col("is_rebalance")
+    steps = days.select(
+        "index_id",
+        closing=worth[CLOSE],
+        # Leaving the day's cash out of the next divisor reinvests it overnight (MTS 1.8.2).
+        is_reset=pl.col("is_first") | is_rebalance | (cash != 0),
+        struck=pl.when(is_rebalance, pl.col("strike") == MORNING)
+        .then(worth[MORNING])
+        .otherwise(worth[CLOSE]),
+        # The leavers' spread comes off the level that buys the new profile (MTS 5.1).
+        kept=pl.when(pl.col(f"exit_{kind}") != own)
+        .then(divide(pl.col(f"exit_{kind}"), own))
+        .otherwise(1.0),
+        bought=pl.when(is_rebalance).then(f"entry_{kind}").otherwise(f"{kind}_{CLOSE}"),
+    )
+    schema = dict.fromkeys(("previous", "used", "level", "next"), pl.Float64)
+    chained = pl.DataFrame(list(_chain(steps, closes)), schema, orient="row")
+    level, used, is_first = pl.col("level"), pl.col("used"), pl.col("is_first")
+    return days.hstack(chained).select(
+        level.alias(f"{name}_level"),
+        level.alias(f"{name}_level_{CLOSE}"),
+        *(divide(worth[f], used).fill_null(level).alias(f"{name}_level_{f}") for f in FIXINGS[:-1]),
+        pl.when(~is_first).then("previous").alias(f"previous_{name}_level"),
+        pl.when(is_first).then("next").otherwise(used).alias(f"{name}_divisor"),
+        pl.col("next").alias(f"next_{name}_divisor"),
+    )
+
+
+def _chain(steps: pl.DataFrame, opening: Mapping[str, Close]) -> Iterator[tuple[float | None, ...]]:
+    """The recurrence: for each step, the close before it and the close after it."""
+    closes = dict(opening)
+    for index_id, closing, is_reset, struck, kept, bought in steps.iter_rows():
+        level, divisor = before = closes[index_id]
+        level_struck = level
+        if divisor is not None:
+            level, level_struck = closing / divisor, struck / divisor
+        if is_reset:
+            divisor = bought / (level_struck * kept) if bought else None
+        closes[index_id] = Close(level, divisor)
+        yield *before, level, divisor

@@ -1,4 +1,4 @@
-"""Each bond's value and analytics on one basis, worked out once for all the indexes on it."""
+"""Each bond's value and analytics on each basis, worked out once for all the indexes on it."""
 
 import polars as pl
 
@@ -6,14 +6,15 @@ from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.bonds.terms import has_plain_cash_flows, with_terms
 from closemark.families.base import Window, at_checkpoints
-from closemark.families.mts.definition import FAMILY, MtsIndex
+from closemark.families.mts.definition import MtsIndex
 from closemark.families.mts.ratings import with_ratings
 from closemark.market.calendars import Calendar
 from closemark.pricing.last_good import EXPLANATIONS, HELD
 from closemark.pricing.quotes import CLOSE, FIXINGS
 
+BOND_DAY = ("date", "basis", "isin")
+
 _CARRIED = {
-    "isin": pl.String,
     "settlement_date": pl.Date,
     "clean_price": pl.Float64,
     "accrued": pl.Float64,
@@ -21,7 +22,69 @@ _CARRIED = {
 }
 
 
-def described_tape(window: Window[MtsIndex], terms: pl.DataFrame) -> pl.DataFrame:
+def settlements(window: Window[MtsIndex], calendar: Calendar) -> pl.DataFrame:
+    """A row for each basis and business day."""
+    days = window.tables["days"]["date"]
+    dates = days.to_numpy()
+    day_before = calendar.shift_all(dates, -1)
+    return pl.concat(
+        days.to_frame().with_columns(
+            basis=pl.lit(basis),
+            is_mid=index.price_side == "mid",
+            previous_day=days.shift(fill_value=window.after),
+            settlement_date=calendar.shift_all(dates, index.settlement_days),
+            previous_settlement=calendar.shift_all(day_before, index.settlement_days),
+        )
+        for basis, index in sorted({index.basis: index for index in window.indexes}.items())
+    )
+
+
+def mark(
+    window: Window[MtsIndex], settled: pl.DataFrame, terms: pl.DataFrame, calendar: Calendar
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The marks for each of the rows of `settlements`, and their state.
+
+    On the day that settlement reaches maturity a bond is `redeemed`: priced at par, with nothing
+    accrued. It has no marks after that.
+    """
+    tape = _described_tape(window, terms)
+    priced = terms.filter(pl.col("terms_id").is_in(tape["terms_id"].unique().implode()))
+    bonds = ResolvedBonds.of(priced, calendar)
+    rows = (
+        settled.join(tape, on="date", maintain_order="left_right")
+        .with_columns(redeemed=pl.col("settlement_date") >= pl.col("maturity_date"))
+        .with_columns(_price(fixing).alias(f"clean_{fixing}") for fixing in FIXINGS)
+        .with_columns(clean_price=f"clean_{CLOSE}")
+    )
+    rows = bonds.analytics(rows).with_columns(pl.col("accrued").fill_null(0.0))
+
+    carried = window.carried("marks", isin=pl.String, **_CARRIED)
+    closes = pl.concat(
+        [
+            carried.with_columns(date=pl.lit(window.after)),
+            rows.select(pl.col("basis").alias("owner"), "isin", *_CARRIED, "date"),
+        ]
+    )
+    previous = closes.select(
+        "isin", pl.col(*_CARRIED).name.prefix("previous_"), basis="owner", previous_day="date"
+    )
+    rows = (
+        rows.join(previous, on=["previous_day", "basis", "isin"], how="left", maintain_order="left")
+        .filter(~pl.col("redeemed") | ~pl.col("previous_redeemed"))
+        .with_columns(_since=pl.coalesce("previous_settlement_date", "settlement_date"))
+    )
+    marks = rows.with_columns(bonds.coupon_received(rows, since="_since")).with_columns(
+        price_change=pl.col("clean_price") - pl.col("previous_clean_price"),
+        income=pl.col("accrued") - pl.col("previous_accrued") + pl.col("coupon"),
+    )
+    return marks, at_checkpoints(closes, window.tables["days"]["date"].to_list(), window)
+
+
+def bond_analytics(marks: pl.DataFrame) -> pl.DataFrame:
+    return marks.with_columns(pl.when(~pl.col("redeemed")).then(pl.col("clean_price", *MEASURES)))
+
+
+def _described_tape(window: Window[MtsIndex], terms: pl.DataFrame) -> pl.DataFrame:
     """The tape of the bonds that can be valued, with their terms and ratings."""
     tape = with_terms(
         window.tables["tape"],
@@ -38,69 +101,7 @@ def described_tape(window: Window[MtsIndex], terms: pl.DataFrame) -> pl.DataFram
     )
 
 
-def mark(
-    window: Window[MtsIndex],
-    index: MtsIndex,
-    tape: pl.DataFrame,
-    bonds: ResolvedBonds,
-    calendar: Calendar,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The marks on the index's basis, by date and isin, and their state.
-
-    On the day that settlement reaches maturity a bond is `redeemed`: priced at par, with nothing
-    accrued. It has no marks after that.
-    """
-    days = window.tables["days"]["date"]
-    settlement = pl.DataFrame(
-        {
-            "date": days,
-            "settlement_date": calendar.shift_all(days.to_numpy(), index.settlement_days),
-        }
-    )
-    redeemed = pl.col("redeemed")
-    rows = (
-        tape.join(settlement, on="date", maintain_order="left")
-        .with_columns(redeemed=pl.col("settlement_date") >= pl.col("maturity_date"))
-        .with_columns(
-            pl.when(redeemed).then(PAR).otherwise(_price(index, fixing)).alias(f"clean_{fixing}")
-            for fixing in FIXINGS
-        )
-        .with_columns(clean_price=f"clean_{CLOSE}")
-    )
-    rows = bonds.analytics(rows).with_columns(pl.col("accrued").fill_null(0.0))
-
-    carried = window.carried("marks", **_CARRIED).filter(pl.col("owner") == index.basis)
-    closes = pl.concat(
-        [
-            carried.select(*_CARRIED, date=pl.lit(window.after)),
-            rows.select(*_CARRIED, "date"),
-        ]
-    )
-    following = pl.DataFrame({"date": days.shift(fill_value=window.after), "_next": days})
-    previous = closes.join(following, on="date").select(
-        "isin", pl.col(*list(_CARRIED)[1:]).name.prefix("previous_"), date="_next"
-    )
-    rows = (
-        rows.join(previous, on=["date", "isin"], how="left", maintain_order="left")
-        .filter(~redeemed | ~pl.col("previous_redeemed"))
-        .with_columns(_since=pl.coalesce("previous_settlement_date", "settlement_date"))
-    )
-    marks = rows.with_columns(bonds.coupon_received(rows, since="_since")).with_columns(
-        price_change=pl.col("clean_price") - pl.col("previous_clean_price"),
-        income=pl.col("accrued") - pl.col("previous_accrued") + pl.col("coupon"),
-    )
-    state = at_checkpoints(closes, days.to_list(), window)
-    return marks, state.with_columns(owner=pl.lit(index.basis))
-
-
-def bond_analytics(index: MtsIndex, marks: pl.DataFrame) -> pl.DataFrame:
-    return marks.with_columns(
-        pl.when(~pl.col("redeemed")).then(pl.col("clean_price", *MEASURES)),
-        family=pl.lit(FAMILY),
-        basis=pl.lit(index.basis),
-    )
-
-
-def _price(index: MtsIndex, fixing: str) -> pl.Expr:
+def _price(fixing: str) -> pl.Expr:
     bid, offer = pl.col(f"bid_{fixing}"), pl.col(f"offer_{fixing}")
-    return bid if index.price_side == "bid" else (bid + offer) * 0.5  # MTS 5.1
+    quoted = pl.when("is_mid").then((bid + offer) * 0.5).otherwise(bid)  # MTS 5.1
+    return pl.when("redeemed").then(PAR).otherwise(quoted)

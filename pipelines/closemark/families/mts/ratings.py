@@ -14,7 +14,10 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
     Each agency's rating is its latest of the issuer or, for a sovereign, of the country; else its
     rating of the bond. `rating` is the second best, which is the one that decides two of three.
     """
-    subject = ["isin", "issuer", "country", "sector"]
+    # Bonds with no rating of their own share their issuer's history, which is worked out once.
+    is_rated = pl.col("isin").is_in(ratings["isin"].drop_nulls().implode())
+    rows = rows.with_columns(_rated_isin=pl.when(is_rated).then("isin").otherwise(pl.lit("")))
+    subject = ["_rated_isin", "issuer", "country", "sector"]
     bonds = rows.select(subject).unique().with_row_index("_bond")
     events = ratings.filter(pl.col("agency").is_in(AGENCIES)).with_columns(
         notch=notch().fill_null(_ENDED)
@@ -25,7 +28,11 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
             "_bond", "date", "agency", "notch", own=pl.lit(by == "isin"), rank=pl.lit(rank)
         )
         for rank, (whose, by) in enumerate(
-            ((sovereigns, "country"), (bonds, "issuer"), (bonds, "isin"))
+            (
+                (sovereigns, "country"),
+                (bonds, "issuer"),
+                (bonds.rename({"_rated_isin": "isin"}), "isin"),
+            )
         )
     ).sort("date", "rank")
 
@@ -49,5 +56,5 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
         rows.join(bonds, on=subject, how="left", maintain_order="left")
         .join_asof(timeline, on="date", by="_bond", check_sortedness=False)
         .with_columns(pl.col("ig_ratings").fill_null(0))
-        .drop("_bond")
+        .drop("_bond", "_rated_isin")
     )

@@ -1,0 +1,93 @@
+"""What the schedules feed adds to a bond's terms: when its principal comes back, and at what price.
+
+A bond is priced to its *effective maturity*: the date in its terms, else the day on which its
+sinking fund has repaid it all, else final maturity. Its coupon dates still run from final maturity.
+"""
+
+import polars as pl
+
+from closemark.bonds.schedule import PAR
+
+# Schedules such as thirds are written in rounded percentages, which need not sum to exactly 100.
+SINK_ROUNDING_PCT = 0.05
+
+
+def sinks(schedules: pl.DataFrame) -> pl.DataFrame:
+    """The sink rows in order, with the percent of original par left before and after each."""
+    left = PAR - pl.col("value").cum_sum().over("isin")
+    after = pl.col("left_after_pct")
+    return (
+        schedules.filter(pl.col("kind") == "sink")
+        .sort("isin", "date")
+        .with_columns(
+            left_after_pct=pl.when(left.abs() > SINK_ROUNDING_PCT).then(left).otherwise(0)
+        )
+        .with_columns(left_before_pct=after.shift(fill_value=PAR).over("isin"))
+        .select("isin", "date", "value", "left_before_pct", "left_after_pct")
+    )
+
+
+def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
+    """Add `effective_maturity`, the `redemption` price then, `has_steps` and `has_sinks`.
+
+    An option is taken at its price of that day: a put dated on it, else the latest call by then.
+    """
+    kind, maturity, effective = (
+        pl.col("kind"),
+        pl.col("maturity_date"),
+        pl.col("effective_maturity"),
+    )
+    all_sunk = sinks(schedules).filter(pl.col("left_after_pct") <= 0)
+    terms = terms.join(
+        all_sunk.group_by("isin").agg(_sunk_on=pl.col("date").min()),
+        on="isin",
+        how="left",
+        maintain_order="left",
+    ).with_columns(
+        effective_maturity=pl.min_horizontal("effective_maturity_date", "_sunk_on", maturity),
+        **{
+            name: pl.col("isin").is_in(schedules.filter(kind == wanted)["isin"].implode())
+            for name, wanted in (("has_steps", "coupon"), ("has_sinks", "sink"))
+        },
+    )
+    day = pl.col("date")
+    options = (
+        terms.filter(effective < maturity, effective.ne_missing(pl.col("_sunk_on")))
+        .select("terms_id", "isin", effective)
+        .join(schedules, on="isin")
+        .filter(((kind == "call") & (day <= effective)) | ((kind == "put") & (day == effective)))
+        .sort("date", kind == "call")
+        .group_by("terms_id")
+        .agg(redemption=pl.col("value").last())
+    )
+    return (
+        terms.join(options, on="terms_id", how="left", maintain_order="left")
+        .with_columns(pl.col("redemption").fill_null(PAR))
+        .drop("_sunk_on")
+    )
+
+
+def repayments(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
+    """Each terms_id's repayments to its effective maturity: `date`, `price` and `share`.
+
+    `share` is a fraction of original par. `terms` are those of `with_schedules`.
+    """
+    effective = pl.col("effective_maturity")
+    early = (
+        terms.select("terms_id", "isin", effective)
+        .join(sinks(schedules), on="isin")
+        .filter(pl.col("date") <= effective)
+    )
+    left = early.group_by("terms_id").agg(pl.col("left_after_pct").min())
+    repaid_pct = pl.col("left_before_pct") - pl.col("left_after_pct")
+    return pl.concat(
+        [
+            early.select("terms_id", "date", price=PAR, share=repaid_pct * 0.01),
+            terms.join(left, on="terms_id", how="left").select(
+                "terms_id",
+                date=effective,
+                price="redemption",
+                share=pl.col("left_after_pct").fill_null(PAR) * 0.01,
+            ),
+        ]
+    )
