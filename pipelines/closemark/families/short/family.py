@@ -1,15 +1,21 @@
-"""The Daily Short family's entry in the registry. It has no indexes yet."""
+"""The Daily Short family's entry in the registry."""
 
-from closemark.families.base import Family, IndexDefinition
+from closemark.families.base import Family
+from closemark.families.short import timetable
+from closemark.families.short.built_in import BUILT_IN
+from closemark.families.short.calculation import calculate
+from closemark.families.short.definition import FAMILY, ShortIndex
 
 SHORT = Family(
-    "short",
-    IndexDefinition,
-    (),
-    (),
-    (),
-    (),
-    {},
-    lambda index, feeds, after: None,
-    lambda index, feeds, day: set(),
+    name=FAMILY,
+    definition=ShortIndex,
+    built_in=BUILT_IN,
+    feeds=("underlyings", "ticks", "rates", "borrow_fees", "fx", "holidays"),
+    clock_feeds=("underlyings",),
+    tables=("index_levels", "short_sessions", "short_events"),
+    steps={"calculation": calculate},
+    last_data_day=timetable.last_data_day,
+    needs=timetable.needs,
+    days=timetable.days,
+    held_up=timetable.held_up,
 )

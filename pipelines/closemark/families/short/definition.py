@@ -1,0 +1,129 @@
+"""A short index's keys.
+
+A key that is left out follows the underlying, the rate or the leverage. It is stored as None and
+resolved by a property, so that an index which extends another and changes one of those three does
+not inherit, say, the trigger of another leverage.
+"""
+
+import re
+from datetime import time
+from typing import Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, StrictBool, field_validator, model_validator
+
+from closemark.families.base import Currency, IndexDefinition
+from closemark.families.short.assumptions import RATES, TRIGGERS_PCT, UNDERLYINGS
+
+FAMILY = "short"
+NO_RATE = "none"
+
+
+class ShortIndex(IndexDefinition):
+    family: str = FAMILY
+    base_level: PositiveFloat = 10_000.0
+    underlying: str = Field(min_length=1)
+    leverage: float = Field(gt=0, le=100, strict=True)
+    rate: str | None = None
+    day_count_basis: Literal[360, 365] | None = None
+    borrowing: StrictBool = True
+    transaction_cost_pct: float = Field(default=0.0, ge=0, le=10)
+    # Under 1, it is more likely to be a fraction given for a percentage.
+    reset_trigger_pct: float | None = Field(default=None, ge=1)
+    close_time: time | None = None
+    underlying_currency: Currency | None = None
+    price_index: StrictBool | None = None
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _no_rate(cls, rate: Any) -> Any:
+        is_none = rate is False or (isinstance(rate, str) and rate.lower() in ("", NO_RATE))
+        return NO_RATE if is_none else rate
+
+    @field_validator("close_time", mode="before")
+    @classmethod
+    def _local_time(cls, value: Any) -> Any:
+        if value is not None and not re.fullmatch(r"\d\d:\d\d(:\d\d)?", str(value)):
+            raise ValueError('must be the market\'s local time, such as "16:30"')
+        return value
+
+    @model_validator(mode="after")
+    def _leaves_nothing_to_guess(self) -> Self:
+        if self.rate is None and self.underlying not in UNDERLYINGS:
+            raise ValueError(
+                f'rate is missing. Name the overnight rate that cash earns, such as "ESTR", or '
+                f'write rate = "{NO_RATE}".'
+            )
+        if self.rate_id not in (None, *RATES) and self.day_count_basis is None:
+            raise ValueError(f'day_count_basis is missing. Give 360 or 365 for "{self.rate_id}".')
+        if self.reset_trigger_pct is None and self.leverage > max(TRIGGERS_PCT):
+            raise ValueError(
+                f"reset_trigger_pct is missing. There is no default above {max(TRIGGERS_PCT)}x."
+            )
+        unused = "base_total_return_level" if self.is_price_index else "base_price_level"
+        if getattr(self, unused) is not None:
+            raise ValueError(f"it has only a {self.level_column}, so drop {unused}.")
+        if self.parent is not None:
+            raise ValueError("a short index is no part of another, so drop parent.")
+        return self
+
+    @property
+    def market(self) -> str:
+        """All are calculated together, since a window has a cost however little is in it."""
+        return FAMILY
+
+    @property
+    def clock(self) -> str:
+        return self.underlying
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return frozenset({self.id})
+
+    @property
+    def rate_id(self) -> str | None:
+        """None where the index earns no interest."""
+        if self.rate is None:
+            return UNDERLYINGS[self.underlying].rate
+        return None if self.rate == NO_RATE else self.rate
+
+    @property
+    def days_in_year(self) -> int:
+        known = UNDERLYINGS.get(self.underlying)
+        rate = RATES.get(self.rate_id or (known and known.rate) or "")
+        return self.day_count_basis or (rate.day_count_basis if rate else 365)
+
+    @property
+    def trigger_pct(self) -> float:
+        return self.reset_trigger_pct or next(
+            trigger for highest, trigger in TRIGGERS_PCT.items() if self.leverage <= highest
+        )
+
+    @property
+    def local_currency(self) -> str | None:
+        """The underlying's, in which the sessions are calculated."""
+        known = UNDERLYINGS.get(self.underlying) or RATES.get(self.rate_id or "")
+        return self.underlying_currency or (known.currency if known else self.currency)
+
+    @property
+    def level_currency(self) -> str | None:
+        return self.currency or self.local_currency
+
+    @property
+    def conversion(self) -> tuple[str, str] | None:
+        """The currencies from and to which the levels are converted (Daily Short 1.4)."""
+        local, wanted = self.local_currency, self.level_currency
+        return (local, wanted) if local and wanted and local != wanted else None
+
+    @property
+    def is_price_index(self) -> bool:
+        if self.price_index is not None:
+            return self.price_index
+        return self.underlying in UNDERLYINGS and UNDERLYINGS[self.underlying].is_price_index
+
+    @property
+    def level_column(self) -> str:
+        return "price_level" if self.is_price_index else "total_return_level"
+
+    @property
+    def first_level(self) -> float:
+        return self.base_price_level or self.base_total_return_level or self.base_level
