@@ -4,7 +4,7 @@ The wild days give the short indexes resets of each kind and a cessation. Revers
 themselves, as the leveraged indexes decay.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import cache, partial
@@ -61,9 +61,7 @@ def files(scenario: Scenario) -> Iterable[DemoFile]:
     yield DemoFile("borrow_fees", "equities.csv", partial(_fees, scenario))
     for wild in WILD_DAYS:
         if wild.has_ticks and scenario.first <= wild.day <= scenario.last:
-            yield DemoFile(
-                "ticks", f"{wild.day:%Y%m%d}.csv", lambda w=wild: _ticks(scenario, w, bars())
-            )  # type: ignore[misc]
+            yield DemoFile("ticks", f"{wild.day:%Y%m%d}.csv", partial(_ticks, scenario, wild, bars))
 
 
 def _bars(scenario: Scenario) -> pl.DataFrame:
@@ -110,8 +108,8 @@ def _path(scenario: Scenario, wild: WildDay) -> Floats:
     return path.forward_fill().to_numpy()
 
 
-def _ticks(scenario: Scenario, wild: WildDay, bars: pl.DataFrame) -> pl.DataFrame:
-    bar = bars.filter(underlying=wild.underlying, date=wild.day)
+def _ticks(scenario: Scenario, wild: WildDay, bars: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+    bar = bars().filter(underlying=wild.underlying, date=wild.day)
     path = _path(scenario, wild)
     level = np.minimum(np.round(path / path[-1] * bar["close"].item(), 2), bar["high"].item())
     since_open = pl.duration(seconds=pl.int_range(_PULSES) * _PULSE_SECONDS)

@@ -14,7 +14,7 @@ SPLIT_BELOW, SPLIT_RATIO, SPLIT_NOTICE_DAYS = Decimal(100), 100, 2  # Daily Shor
 class Event(NamedTuple):
     """A row of short_events. A split has two: its notice, and what came of it."""
 
-    date: date
+    day: date
     kind: str
     triggered_on: date
     effective_date: date | None

@@ -70,7 +70,7 @@ def legs_from(mark: Mark, funding: Funding, market: Market) -> Legs:
 
 def _leg(start: Mark, bar: Bar, funding: Funding, market: Market) -> Leg:
     # Daily Short 1.7: calculated once on the latest value, and then suspended with the underlying.
-    if start.suspended and bar.status == "H":
+    if start.suspended and bar.status == "H" and bar.highest_tick is None:
         return Leg(bar, start, start)
     rate_pct = None
     if funding.rate_id:

@@ -20,7 +20,7 @@ from closemark.families.short.funding import (
     OvernightRate,
     fee_notices,
 )
-from closemark.families.short.resets import Tape, Tick
+from closemark.families.short.resets import LIVE, Tape, Tick
 from closemark.market.calendars import calendar
 from closemark.market.currencies import LOOKBACK, ExchangeRates, missing_rate
 
@@ -32,7 +32,7 @@ class Bar(NamedTuple):
     close: Decimal
     open: float | None
     high: float  # no lower than the open and the close
-    highest_tick: float | None  # None where the day has no ticks
+    highest_tick: float | None  # None where the day has no live ticks
     status: str | None  # at the close
 
 
@@ -78,7 +78,8 @@ class Market:
     def _days(self) -> dict[tuple[object, ...], pl.DataFrame]:
         bars = self._feeds.rows("underlyings", self._first, self._through)
         intraday = self._ticks.group_by("date", "underlying").agg(
-            highest_tick=pl.max("level"), last_status=pl.col("status").sort_by("time").last()
+            highest_tick=pl.col("level").filter(pl.col("status").is_in(LIVE)).max(),
+            last_status=pl.col("status").sort_by("time").last(),
         )
         return (
             bars.join(intraday, on=["date", "underlying"], how="left")

@@ -129,7 +129,11 @@ def _sessions(histories: Sequence[History], days: pl.DataFrame) -> pl.DataFrame:
 
 
 def _events(histories: Sequence[History]) -> pl.DataFrame:
-    rows = [{"index_id": h.index.id, **event._asdict()} for h in histories for event in h.events]
+    rows = [
+        {"index_id": h.index.id, "date": event.day, **event._asdict()}
+        for h in histories
+        for event in h.events
+    ]
     return pl.DataFrame(rows, contracts.table("short_events").schema)
 
 

@@ -1,0 +1,101 @@
+"""A day's level and status at each 15-second pulse (Daily Short 1.6, 1.12 and 4.8)."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+from typing import NamedTuple
+
+from closemark.core.errors import DataError
+from closemark.families.base import Window
+from closemark.families.short.calculation import histories
+from closemark.families.short.definition import ShortIndex
+from closemark.families.short.formula import ARITHMETIC, Formula, rounded
+from closemark.families.short.history import Day
+from closemark.families.short.resets import HOLD, LIVE, Opening, Tape, Tick
+
+PULSE = timedelta(seconds=15)
+_NOT_LIVE = {"I": "H", "H": "H", "C": "C"}  # the index's status, by the underlying's
+
+
+class Pulse(NamedTuple):
+    time: datetime
+    underlying: float
+    underlying_status: str
+    session: int
+    phase: str  # trading, observation, hold, suspended, closed or ceased
+    level: Decimal
+    published_level: Decimal | None  # None while the underlying is only indicative
+    status: str
+
+
+def pulses(window: Window[ShortIndex]) -> list[Pulse]:
+    """Those of the window's one index on its last day."""
+    (index,), when = window.indexes, window.through
+    with localcontext(ARITHMETIC):
+        found, stops = histories(window)
+        if stops:
+            raise DataError(f"{index.id} cannot be calculated on {stops[0].day}: {stops[0].reason}")
+        day = next((day for day in found[0].days if day.day == when), None)
+        if day is None:
+            raise DataError(f"{index.id} has no level on {when}: {index.underlying} has no close.")
+        if day.leg is None:
+            raise DataError(f"{index.id} starts at the close of {when}. Replay a later day.")
+        if not day.sessions:
+            raise DataError(f"{index.id} was suspended for all of {when}, so it has no pulses.")
+        tape = found[0].market.tape(index.underlying, when, index.close_time)
+        if tape is None:
+            raise DataError(
+                f"There are no ticks of {index.underlying} for {when} among the inputs that "
+                f"{index.id} was calculated from. Ingest them in the ticks feed, and run again. "
+                "The day's terms are in the short_sessions view."
+            )
+        return list(_pulses(Formula.of(index), day, tape))
+
+
+def _pulses(formula: Formula, day: Day, tape: Tape) -> Iterator[Pulse]:
+    assert day.leg is not None, "the day has sessions"
+    first, number = day.sessions[0], 1
+    opening = Opening(first.level_start, first.underlying_start, day.leg.accrued)
+    for tick, latest_live in _at_pulses(tape, first.underlying_start):
+        session = day.sessions[number - 1]
+        if session.level_end and session.ended_at and tick.time >= session.ended_at + HOLD:
+            opening, session, number = Opening.after(session), day.sessions[number], number + 1
+
+        status = "N" if number == 1 else "R"
+        if session.ended_at and tick.time >= session.ended_at:
+            if not session.level_end:
+                yield _pulse(day, tick, number, "ceased", session.level_end, "C")
+                return
+            phase, status, level = "hold", "X", session.level_end
+        elif session.triggered_at and tick.time >= session.triggered_at:
+            held_at = next(tape.since(session.triggered_at)).level
+            phase, status, level = "observation", "X", opening.until(held_at, formula).level_end
+        else:
+            phase = {"H": "suspended", "C": "closed"}.get(tick.status, "trading")
+            value = latest_live if tick.status == "H" else tick.level
+            level = opening.until(value, formula).level_end
+        yield _pulse(day, tick, number, phase, level, _NOT_LIVE.get(tick.status, status))
+
+
+def _at_pulses(tape: Tape, previous_close: Decimal) -> Iterator[tuple[Tick, Decimal]]:
+    """The tick that stands at each pulse, as of then, and the latest live value."""
+    ticks, count, latest_live = tape.ticks, 0, previous_close
+    pulse = ticks[0].time + (datetime.min - ticks[0].time) % PULSE
+    while pulse < tape.end + PULSE:
+        while count < len(ticks) and ticks[count].time <= pulse:
+            if ticks[count].status in LIVE:
+                latest_live = ticks[count].level
+            count += 1
+        yield ticks[count - 1]._replace(time=pulse), latest_live
+        pulse += PULSE
+
+
+def _pulse(day: Day, tick: Tick, session: int, phase: str, level: Decimal, status: str) -> Pulse:
+    if day.spot and day.position.base_spot:
+        level = rounded(level * day.spot / day.position.base_spot)
+    published = None if tick.status == "I" else level.quantize(Decimal("0.01"), ROUND_HALF_UP)
+    # A plain zero, since one to 13 places is printed as 0E-13.
+    level = level or Decimal(0)
+    return Pulse(
+        tick.time, float(tick.level), tick.status, session, phase, level, published, status
+    )
