@@ -32,6 +32,13 @@ def ingest(
         str | None,
         typer.Option(help="The feed of the files given; with none, the only one to read."),
     ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(help="The mapping that reads them: ecb, dmo, fred, ohlc, or a [[source]]."),
+    ] = None,
+    series_id: Annotated[
+        str | None, typer.Option("--id", help="The rate or underlying that they are for.")
+    ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Let these files past failed quality checks.")
     ] = False,
@@ -44,7 +51,7 @@ def ingest(
     if force != bool(reason and reason.strip()):
         raise UsageError("--force and --reason go together.")
     context = open_workspace()
-    report = ingest(context, files or (), feed, track)
+    report = ingest(context, files or (), feed, track, source=source, series_id=series_id)
     if reason:
         from closemark.stages import gate
 

@@ -18,7 +18,7 @@ from pydantic import (
     ValidationError,
 )
 
-from closemark.core import contracts
+from closemark.core import contracts, sources
 from closemark.core.errors import UsageError, unknown
 
 M = TypeVar("M", bound=BaseModel)
@@ -31,16 +31,16 @@ class Section(BaseModel):
 class PriceSettings(Section):
     verify: bool = True
     review: Literal["auto", "manual"] = "auto"
-    max_held_impact_bp: float | None = Field(None, gt=0)
+    max_held_impact_bp: float | None = Field(default=None, gt=0)
 
 
 class StoreSettings(Section):
-    keep_days: int = Field(7, ge=0)
+    keep_days: int = Field(default=7, ge=0)
 
 
 @dataclass(frozen=True)
 class Deadline:
-    """The time of day by which a feed is due. Without a zone, it is the machine's local time."""
+    """When a feed is due. Without a zone: in each market's own. Before noon: the next morning."""
 
     time: time
     zone: ZoneInfo | None = None
@@ -93,6 +93,7 @@ class Config(Settings):
     deadlines: dict[FeedName, Annotated[Deadline, PlainValidator(_deadline)]] = Field(
         default_factory=dict
     )
+    source: Annotated[list[sources.Source], AfterValidator(sources.resolve)] = []
     index: list[dict[str, Any]] = Field(default_factory=list)
 
     @property
@@ -122,11 +123,14 @@ def _describe(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     if fault["type"] == "extra_forbidden":
         for part in path[:-1]:
             model = _section_of(model.model_fields[part].annotation) or model
-        section = f"in [{'.'.join(path[:-1])}], " if path[:-1] else ""
+        table = ".".join(path[:-1])
+        section = {"": "", "source": "in [[source]], "}.get(table, f"in [{table}], ")
         return section + unknown("key", path[-1], model.model_fields)
     if fault["type"] == "missing":
         return f"{'.'.join(path)} is missing."
     message = fault["msg"].removeprefix("Value error, ")
+    if path == ["source"] and fault["type"] == "value_error":
+        return str(message)
     if path[-1:] == ["[key]"]:
         return f"in [{'.'.join(path[:-2])}], {message}"
     return f"{'.'.join(path)} = {fault['input']!r}: {message}" if path else message

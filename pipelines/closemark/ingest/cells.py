@@ -1,82 +1,178 @@
-"""From cells to typed values, against a contract's columns."""
+"""From cells to typed values, against a contract's columns.
 
-from collections.abc import Iterator
-from datetime import date
+Dates and words are read once for each distinct cell, of which even a long file has few.
+"""
+
+from collections.abc import Callable, Iterator
+from datetime import date, time
 
 import polars as pl
 
 from closemark.core.contracts import Column
 from closemark.core.errors import DataError
-from closemark.ingest.faults import Check
+from closemark.ingest import numbers, words
+from closemark.ingest.dates import DateReader, Problem
+from closemark.ingest.faults import ROW, Check, refuse_faults
+from closemark.ingest.reading import Reading
 
 # Wide enough for any bond, and narrow enough to catch a slip such as the year 0224.
 EARLIEST, LATEST = date(1900, 1, 1), date(2199, 12, 31)
 
-_NO_NUMBER = ["N/A", "n/a", "NA", "#N/A"]
-_BOOLEANS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(
-    ["false", "no", "n", "0"], False
-)
-_KINDS: dict[type[pl.DataType], str] = {
-    pl.Date: "a date such as 2024-05-16",
-    pl.Datetime: "a time such as 2024-05-16 09:00:15",
-    pl.Float64: "a number",
-    pl.Int32: "a whole number",
-    pl.Boolean: "true or false",
-}
+_NO_VALUE = ["", "n/a", "na", "n.a.", "#n/a", "#n/a n/a", "null"]
+_SPREADSHEET_ERROR = r"^#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|UNCALCULATED!)$"
+_ISO_STAMP = r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:[0-5]\d(\.\d{1,6})?$"
 
 
-def tidy(column: Column, dtype: pl.DataType, where: str) -> pl.Expr:
-    """The column as text, or as its own type if it has that already; null where it is blank."""
-    cell = pl.col(column.name)
-    if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
-        raise DataError(f"{where}, {column.name}: a column of {dtype} cannot be read.")
+def read_values(
+    frame: pl.DataFrame, where: str, separator: str | None, reading: Reading
+) -> pl.DataFrame:
+    """The frame's columns in their contract's types, or an error for the cells that are wrong."""
+    columns = [column for column in reading.columns if column.name in frame.columns]
+    cells = {c.name: _prepared(frame[c.name], c, where) for c in columns}
+    texts = [column for column in columns if cells[column.name].dtype == pl.String]
+    figures = {c.name: _number_text(cells[c.name]) for c in texts if c.dtype.is_numeric()}
+    values, checks = numbers.read_numbers(figures, separator, reading)
+    cells |= figures
+
+    distinct = {
+        c.name: cells[c.name].drop_nulls().unique().sort() for c in texts if c.name not in figures
+    }
+    for column in (c for c in texts if c.dtype == pl.Datetime and not reading.source.date_format):
+        if (stamps := _iso_stamps(cells[column.name])) is not None:
+            values[column.name] = stamps
+            del distinct[column.name]
+    dated = [distinct[c.name] for c in texts if c.dtype.is_temporal() and c.name in distinct]
+    dates = DateReader((words.tidy(text) for each in dated for text in each), where, reading)
+
+    for column in columns:
+        name = column.name
+        if name in distinct:
+            read = _reader(column, dates, where, reading)
+            values[name], found = _by_distinct_cell(cells[name], distinct[name], column, read)
+            checks += found
+        else:
+            value = values.get(name, cells[name])
+            if factor := numbers.factor_of(name, reading):
+                value = numbers.scaled(value, factor)
+            values[name] = value
+            if column.dtype.is_numeric():
+                checks.append(_is_number(column))
+            checks += _contract_checks(column, pl.col(f"={name}"))
+        if column.key and column.required:
+            checks.append(Check(name, pl.col(f"={name}").is_null(), "is empty"))
+
+    read_as = {f"={name}": value for name, value in values.items()}
+    refuse_faults(pl.DataFrame({ROW: frame[ROW], **cells, **read_as}), checks, where)
+    typed = {c.name: values[c.name].cast(c.dtype) for c in columns}
+    return pl.DataFrame({ROW: frame[ROW], **typed})
+
+
+def _prepared(cells: pl.Series, column: Column, where: str) -> pl.Series:
+    """Text, unless the cells hold what the column does. Numbers are floats until checked."""
+    dtype = cells.dtype
     if dtype.is_float():
-        cell = cell.fill_nan(None)  # as pandas writes an empty cell
-    if dtype == column.dtype and dtype != pl.String:
-        return cell
-    if dtype == pl.Datetime:
-        cell = cell.dt.replace_time_zone(None)
-    if dtype == pl.Time:
-        cell = cell.dt.to_string("%H:%M")
-    # Going through text gives a 32-bit float the decimal that it stands for.
-    text = cell.cast(pl.String).str.strip_chars()
-    blank = (text == "") | text.is_in(_NO_NUMBER) if column.dtype.is_numeric() else text == ""
-    return pl.when(~blank).then(text).alias(column.name)
+        cells = cells.fill_nan(None)  # as pandas writes an empty cell
+    if dtype.is_numeric() and column.dtype.is_numeric():
+        # Going through text gives a 32-bit float the decimal that it stands for.
+        is_exact = dtype == pl.Float64 or dtype.is_integer()
+        return (cells if is_exact else cells.cast(pl.String)).cast(pl.Float64)
+    if isinstance(dtype, pl.Datetime):
+        if dtype.time_zone == "UTC" and column.dtype == pl.Datetime:
+            raise DataError(
+                f"{where}, {column.name}: these are in UTC. Give the market's local time."
+            )
+        cells = cells.dt.replace_time_zone(None).dt.cast_time_unit("us")
+        if column.dtype == pl.Date and (cells.dt.time() == time()).all():
+            cells = cells.dt.date()
+    return cells if cells.dtype == column.dtype else cells.cast(pl.String)
 
 
-def convert(column: Column, dtype: pl.DataType) -> pl.Expr:
-    """The tidied column in the contract's type; null where it cannot be."""
-    cell = pl.col(column.name)
-    if dtype == column.dtype:
-        return cell
-    if column.dtype == pl.Date:
-        if column.name == "month":
-            cell = cell.str.replace(r"^(\d{4}-\d\d)$", "${1}-01")
-        day = cell.str.extract(r"^(\d{4}-\d\d-\d\d)(?:[ T]00:00(?::00(?:\.0+)?)?)?$")
-        return day.str.to_date("%Y-%m-%d", strict=False)
-    if column.dtype == pl.Datetime:
-        return cell.str.replace("T", " ").str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
-    if column.dtype == pl.Boolean:
-        return cell.str.to_lowercase().replace_strict(
-            _BOOLEANS, default=None, return_dtype=pl.Boolean
-        )
-    number = cell.cast(pl.Float64, strict=False)
+def _number_text(cells: pl.Series) -> pl.Series:
+    text = pl.first().str.strip_chars()
+    blank = (text == "") | ((text.str.len_bytes() <= 8) & text.str.to_lowercase().is_in(_NO_VALUE))
+    return cells.to_frame().select(pl.when(~blank).then(text)).to_series()
+
+
+def _iso_stamps(cells: pl.Series) -> pl.Series | None:
+    """Ticks have too many distinct times to read one by one, if they need not be."""
+    if not cells.str.contains(_ISO_STAMP).all():
+        return None
+    stamps = cells.str.replace("T", " ").str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
+    return stamps if stamps.null_count() == cells.null_count() else None
+
+
+def _reader(
+    column: Column, dates: DateReader, where: str, reading: Reading
+) -> Callable[[str], object]:
+    is_coded = column.dtype != pl.String or bool(column.allowed or column.limits)
+
+    def read(cell: str) -> object:
+        text = words.tidy(cell)
+        is_namibia = column.name == "country" and text.upper() == "NA"
+        if not text or (is_coded and text.lower() in _NO_VALUE and not is_namibia):
+            return None
+        if column.dtype.is_temporal():
+            return dates.read(text, column)
+        if column.dtype == pl.Boolean:
+            return (
+                Problem("is not true or false") if words.truth(text) is None else words.truth(text)
+            )
+        if column.name == "country" and text.lower() == "congo":
+            reading.warnings.append(
+                f'{where}: "{text}" was read as CG, the Republic of the Congo. If it is CD, say so '
+                "with translate in a [[source]]."
+            )
+        # What an operator typed is kept as it is.
+        if not is_coded and reading.contract.properties.get("decision"):
+            return cell.strip()
+        return words.spelling(text, column, reading)
+
+    return read
+
+
+def _by_distinct_cell(
+    cells: pl.Series, distinct: pl.Series, column: Column, read: Callable[[str], object]
+) -> tuple[pl.Series, list[Check]]:
+    """The values, and those checks that some cell fails."""
+    name, results = column.name, [read(text) for text in distinct]
+    problems = {
+        text: result.text
+        for text, result in zip(distinct, results, strict=True)
+        if isinstance(result, Problem)
+    }
+    meant = pl.Series(
+        [None if isinstance(result, Problem) else result for result in results], dtype=column.dtype
+    )
+    checks = list(_contract_checks(column, pl.col(f"={name}")))
+    sample = pl.DataFrame({name: distinct, f"={name}": meant})
+    checks = [check for check in checks if sample.select(check.is_wrong.any()).item()]
+    if problems:
+        problem = pl.col(name).replace_strict(problems, default=None, return_dtype=pl.String)
+        checks.insert(0, Check(name, problem.is_not_null(), problem))
+    if meant.dtype == pl.String and meant.equals(distinct):
+        return cells, checks
+    if distinct.is_empty():
+        return pl.Series([None] * len(cells), dtype=column.dtype), checks
+    return cells.replace_strict(distinct, meant, return_dtype=column.dtype), checks
+
+
+def _is_number(column: Column) -> Check:
+    value = pl.col(f"={column.name}")
+    is_right = value.is_finite()
     if column.dtype.is_integer():
-        number = pl.when(number == number.round()).then(number)
-    return number.cast(column.dtype, strict=False)
+        is_right &= (value == value.round()) & (value.abs() < 2**31)
+    kind = "a whole number" if column.dtype.is_integer() else "a number"
+    is_wrong = pl.col(column.name).is_not_null() & ~is_right.fill_null(False)
+    return Check(column.name, is_wrong, f"is not {kind}")
 
 
-def checks(column: Column, value: pl.Expr) -> Iterator[Check]:
-    """What the contract asks of each tidied cell, whose converted `value` is given."""
+def _contract_checks(column: Column, value: pl.Expr) -> Iterator[Check]:
     name, limits = column.name, column.limits
-    if kind := _KINDS.get(type(column.dtype)):
-        unreadable = (
-            value.is_null() | ~value.is_finite() if column.dtype.is_float() else value.is_null()
-        )
-        yield Check(name, pl.col(name).is_not_null() & unreadable, f"is not {kind}")
-    if column.dtype == pl.Date:
-        outside = ~value.is_between(EARLIEST, LATEST)
+    if column.dtype.is_temporal():
+        outside = ~value.cast(pl.Date).is_between(EARLIEST, LATEST)
         yield Check(name, outside, f"is not between {EARLIEST.year} and {LATEST.year}")
+    if column.dtype == pl.String:
+        yield Check(name, value.str.contains(_SPREADSHEET_ERROR), "is a spreadsheet's error")
     if "minimum" in limits:
         yield Check(name, value < limits["minimum"], f"is below {limits['minimum']}")
     if "exclusiveMinimum" in limits:
@@ -86,7 +182,10 @@ def checks(column: Column, value: pl.Expr) -> Iterator[Check]:
         yield Check(name, value > limits["maximum"], f"is above {limits['maximum']}")
     if "pattern" in limits:
         expected = column.description.rstrip(".")
-        yield Check(name, ~value.str.contains(limits["pattern"]), f"is not valid ({expected})")
+        problem = f"is not valid ({expected[0].lower()}{expected[1:]})"
+        if name == "country":
+            problem = "is not a country's code or a name that is known. Write its ISO 3166 code"
+        yield Check(name, ~value.str.contains(limits["pattern"]), problem)
     if column.allowed:
         allowed, listed = list(column.allowed), ", ".join(map(str, column.allowed))
         if column.separator:
@@ -94,4 +193,5 @@ def checks(column: Column, value: pl.Expr) -> Iterator[Check]:
             problem = f"is not a list of these, joined by {column.separator}: {listed}"
             yield Check(name, ~each.list.all(), problem)
         else:
-            yield Check(name, ~value.is_in(allowed), f"is not one of {listed}")
+            known = list(map(float, allowed)) if column.dtype.is_numeric() else allowed
+            yield Check(name, ~value.is_in(known), f"is not one of {listed}")

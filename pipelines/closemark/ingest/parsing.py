@@ -1,50 +1,59 @@
-"""A file's cells as rows of its feed. A file with any fault is refused whole."""
+"""A file's tables as rows of its feed. A file with any fault is refused whole."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from closemark.core.contracts import Column, Contract
-from closemark.core.errors import DataError, nearest
-from closemark.ingest import cells
-from closemark.ingest.faults import ROW, Check, refuse_faults
+from closemark.core.errors import DataError
+from closemark.ingest.cells import read_values
+from closemark.ingest.faults import PART, ROW, Check, refuse_faults, shown
+from closemark.ingest.mapping import feed_columns
+from closemark.ingest.readers import read_tables
+from closemark.ingest.reading import DELETED, Reading, Table
 from closemark.ingest.rules import normalise_rows
-
-DELETED = Column("deleted", pl.Boolean(), "", False, False, {}, (), False, None, False, False)
-# An unknown column this like an absent one is taken for a slip, since ignoring it would go unseen.
-_SLIP = 0.85
+from closemark.market import ratings
 
 
 @dataclass(frozen=True)
 class Parsed:
-    rows: pl.DataFrame  # the contract's columns, `deleted`, `_given` and the row's number
+    rows: pl.DataFrame  # the contract's columns, `deleted`, `_given`, ROW and perhaps PART
     rows_read: int
     warnings: list[str]
 
 
-def parse(contract: Contract, frame: pl.DataFrame, where: str) -> Parsed:
-    columns = [c for c in (*contract.columns, DELETED) if c.name in frame.columns]
-    warnings = _check_header(contract, frame, where)
-    frame = frame.select(ROW, *(cells.tidy(c, frame.schema[c.name], where) for c in columns))
-    frame = frame.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+def parse_file(content: bytes, where: str, reading: Reading) -> Parsed:
+    return parse(read_tables(content, where, reading), where, reading)
 
-    both = frame.with_columns(
-        cells.convert(c, frame.schema[c.name]).alias(f"={c.name}") for c in columns
-    )
-    checks = [check for c in columns for check in cells.checks(c, pl.col(f"={c.name}"))]
-    checks += [
-        Check(c.name, pl.col(c.name).is_null(), "is empty") for c in columns if c.key and c.required
-    ]
-    refuse_faults(both, checks, where)
 
-    rows = both.select(ROW, *(pl.col(f"={c.name}").alias(c.name) for c in columns))
-    rows = normalise_rows(contract, rows, where, warnings)
+def parse(tables: Iterable[Table], where: str, reading: Reading) -> Parsed:
+    parts, rows_read = [], 0
+    for table in tables:
+        cells, skipped = feed_columns(table, reading)
+        rows_read += len(cells) + skipped
+        rows = read_values(cells, table.where, table.separator, reading)
+        rows = normalise_rows(reading.contract, rows, table.where, reading.warnings)
+        parts.append((table.where, whole_rows(reading.contract, rows)))
+    if len(parts) == 1:
+        where, rows = parts[0]
+    else:
+        rows = pl.concat(each.with_columns(pl.lit(part).alias(PART)) for part, each in parts)
+    return Parsed(_one_row_per_key(rows, where, reading), rows_read, reading.warnings)
+
+
+def whole_rows(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
+    """Typed rows with every column of the contract, and in `_given` those that they came with."""
     given = sum(1 << n for n, name in enumerate(contract.values) if name in rows.columns)
-    rows = rows.with_columns(
+    return rows.with_columns(
         *(_filled(column, column.name in rows.columns) for column in (*contract.columns, DELETED)),
         _given=pl.lit(given, pl.UInt32),
     ).select(*contract.schema, "deleted", "_given", ROW)
-    return Parsed(_one_row_per_key(contract, rows, where), len(frame), warnings)
+
+
+def place(row: Mapping[str, Any], where: str) -> str:
+    return f"{row.get(PART) or where}, row {row[ROW]}"
 
 
 def check_complete(contract: Contract, rows: pl.DataFrame, where: str) -> None:
@@ -82,43 +91,53 @@ def describe_conflict(contract: Contract, one: dict[str, object], other: dict[st
     column = next((name for name in names if one[name] != other[name]), names[0])
     defaults = {c.name: c.default for c in contract.columns}
     key = ", ".join(f"{name} {one[name]}" for name in contract.key if one[name] != defaults[name])
-    return f'{column}: "{other[column]}" for {key} contradicts "{one[column]}"'
+    new, old = ("an empty cell" if v is None else shown(v) for v in (other[column], one[column]))
+    return f"{column}: {new} for {key} contradicts {old}"
 
 
-def _one_row_per_key(contract: Contract, rows: pl.DataFrame, where: str) -> pl.DataFrame:
-    if not rows.select(pl.struct(contract.key).hash().n_unique() < pl.len()).item():
+def _one_row_per_key(rows: pl.DataFrame, where: str, reading: Reading) -> pl.DataFrame:
+    contract, keep = reading.contract, reading.source.duplicates
+    varying = [name for name in contract.key if rows[name].null_count() < len(rows)]
+    if not varying or rows.select(pl.struct(varying).hash().n_unique()).item() == len(rows):
         return rows
-    clashing = conflicts(contract, rows).unique(
-        [*contract.schema, "deleted"], maintain_order=True, keep="first"
+    if keep == "worst":
+        # A withdrawal has no notch, and gives way to any grade of the same day.
+        notch = ratings.notch().fill_null(0)
+        refuse_faults(
+            rows, [Check("rating", ~ratings.on_scale(), "is not on its agency's scale")], where
+        )
+        rows = rows.filter(notch == notch.max().over(contract.key))
+    elif keep == "error":
+        clashing = conflicts(contract, rows).unique(
+            [*contract.schema, "deleted"], maintain_order=True, keep="first"
+        )
+        if not clashing.is_empty():
+            one, other = clashing.head(2).to_dicts()
+            problem = describe_conflict(contract, one, other)
+            earlier = place(one, where).removeprefix(f"{other.get(PART) or where}, ")
+            choices = ("first", "last", "worst")[: 3 if contract.name == "ratings" else 2]
+            advice = f", or set {reading.setting('duplicates', *choices)}" * reading.has_workspace
+            raise DataError(f"{place(other, where)}, {problem} in {earlier}. Keep one{advice}.")
+        if rows["_given"].n_unique() > 1:
+            return _merged(contract, rows)
+    return rows.unique(
+        contract.key, keep="last" if keep == "last" else "first", maintain_order=True
     )
-    if not clashing.is_empty():
-        one, other = clashing.head(2).to_dicts()
-        problem = describe_conflict(contract, one, other)
-        raise DataError(f"{where}, row {other[ROW]}, {problem} in row {one[ROW]}. Keep one.")
-    return rows.unique(contract.key, keep="first", maintain_order=True)
+
+
+def _merged(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
+    """Tables that agree, and have different columns, each give what they have."""
+    values = (
+        pl.col(name).sort_by(pl.col("_given") & (1 << number)).last()
+        for number, name in enumerate(contract.values)
+    )
+    return (
+        rows.group_by(contract.key, maintain_order=True)
+        .agg(*values, pl.col("_given").bitwise_or(), pl.col("deleted", ROW, PART).first())
+        .select(rows.columns)
+    )
 
 
 def _filled(column: Column, present: bool) -> pl.Expr:
     default = pl.lit(column.default, column.dtype)
     return (pl.col(column.name).fill_null(default) if present else default).alias(column.name)
-
-
-def _check_header(contract: Contract, frame: pl.DataFrame, where: str) -> list[str]:
-    known = [*contract.schema, DELETED.name]
-    absent = [name for name in known if name not in frame.columns]
-    strangers = [name for name in frame.columns if name not in (*known, ROW)]
-    for stranger in strangers:
-        if meant := nearest(stranger, absent, _SLIP):
-            raise DataError(
-                f'{where}, header: "{stranger}" is not a column of the {contract.name} feed. '
-                f'Did you mean "{meant}"?'
-            )
-    if lacking := [c.name for c in contract.columns if c.key and c.required and c.name in absent]:
-        found = ", ".join(name for name in frame.columns if name != ROW)
-        raise DataError(
-            f'{where}, header: the {contract.name} feed needs the column "{lacking[0]}". '
-            f"The file has: {found[:200]}."
-        )
-    if not strangers:
-        return []
-    return [f"{where}: not in the {contract.name} feed, so not read: {', '.join(strangers)}."]

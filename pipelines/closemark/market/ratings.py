@@ -1,5 +1,7 @@
 """The agencies' long-term scales, on one ladder of notches: 1 is AAA and 22 is default."""
 
+import re
+
 import polars as pl
 
 LETTERS = (
@@ -37,6 +39,28 @@ _NOTCHES = {
     for spelling, notch in scale.items()
 }
 _SPELLING = pl.concat_str("agency", "rating", separator=" ")
+
+# What agencies and vendors write beside a grade: a watch, an outlook, "provisional", "structured".
+_REMARK = re.compile(
+    r"^\(p\)|/?\*[-+]?|\(?(sf|exp)\)?$"
+    r"|[/,(]?((credit|rating)?watch|outlook|stable|pos(itive)?|neg(ative)?|developing)\)?"
+)
+_SYNONYMS = {"withdrawn": "wr", "notrated": "nr", "unrated": "nr", "na": "n/a"}
+
+
+def _folded(text: str) -> str:
+    text = _REMARK.sub("", re.sub(r"[\u2010-\u2015\u2212]", "-", "".join(text.lower().split())))
+    text = re.sub(r"(?<=[abc])\(?(?:(h)(?:igh|i)?|(l)(?:ow|o)?)\)?(?=u?$)", r"\1\2", text)
+    return _SYNONYMS.get(text, text)
+
+
+def standard_spelling(agency: str, text: str) -> tuple[str, bool]:
+    """The grade as `SCALES` spells it, else as given; and whether it is marked unsolicited."""
+    spellings = {_folded(spelling): spelling for spelling in SCALES[agency]}
+    grade = _folded(text)
+    if grade.endswith("u") and grade[:-1] in spellings:
+        return spellings[grade[:-1]], True
+    return spellings.get(grade, text), False
 
 
 def on_scale() -> pl.Expr:

@@ -1,7 +1,7 @@
 """Bond analytics with no workspace."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import polars as pl
@@ -9,10 +9,14 @@ import polars as pl
 from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core import contracts
+from closemark.core.config import validated
 from closemark.core.errors import UsageError
+from closemark.core.sources import Source
 from closemark.ingest.faults import ROW
+from closemark.ingest.inbox import source_of
 from closemark.ingest.parsing import check_complete, parse
-from closemark.ingest.readers import read_cells
+from closemark.ingest.readers import frame_table, read_bytes, read_tables
+from closemark.ingest.reading import Reading, Table
 from closemark.ingest.rules import check_rows
 from closemark.market import calendars
 from closemark.pricing.quotes import CLOSE
@@ -28,35 +32,49 @@ def bond_analytics(
     The frames have the columns of the bonds and prices feeds. A two-sided quote is taken at its
     bid. From maturity on, and for a bond without terms or fixed cash flows, the measures are null.
     """
-    frames = [frame.with_row_index(ROW, offset=1) for frame in (bonds, prices)]
+    terms, quotes = (
+        _checked([frame_table(frame, feed)], feed, _reading(feed, Source()), lambda message: None)
+        for feed, frame in (("bonds", bonds), ("prices", prices))
+    )
     return _analytics(
-        _checked("bonds", frames[0], "bonds", lambda message: None),
-        _checked("prices", frames[1], "prices", lambda message: None),
-        settlement_days,
-        calendar,
-        lambda message: warnings.warn(message, stacklevel=4),
+        terms, quotes, settlement_days, calendar, lambda text: warnings.warn(text, stacklevel=4)
     )
 
 
 def file_analytics(
-    bonds: Path, prices: Path, settlement_days: int, calendar: str, warn: Warn
+    bonds: Path,
+    prices: Path,
+    settlement_days: int,
+    calendar: str,
+    warn: Warn,
+    **settings: str | None,
 ) -> pl.DataFrame:
-    terms, quotes = (
-        _checked(feed, read_cells(path.read_bytes(), path.name), path.name, warn)
-        for feed, path in (("bonds", bonds), ("prices", prices))
-    )
-    return _analytics(terms, quotes, settlement_days, calendar, warn)
+    """`settings` are keys of a `[[source]]`, such as `date_format`, and hold for both files."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    own = validated(Source, given, "analytics").model_dump(include=set(given))
+
+    def rows(feed: str, path: Path) -> pl.DataFrame:
+        known = source_of(path.name, ())
+        source = known if known and known.feed == feed else Source()
+        reading = _reading(feed, source.model_copy(update=own))
+        tables = read_tables(read_bytes(path, path.name), path.name, reading)
+        return _checked(tables, path.name, reading, warn)
+
+    return _analytics(rows("bonds", bonds), rows("prices", prices), settlement_days, calendar, warn)
 
 
-def _checked(feed: str, cells: pl.DataFrame, where: str, warn: Warn) -> pl.DataFrame:
-    contract = contracts.feed(feed)
-    parsed = parse(contract, cells, where)
+def _reading(feed: str, source: Source) -> Reading:
+    return Reading(contracts.feed(feed), source, has_workspace=False)
+
+
+def _checked(tables: Iterable[Table], where: str, reading: Reading, warn: Warn) -> pl.DataFrame:
+    contract, parsed = reading.contract, parse(tables, where, reading)
     for message in parsed.warnings:
         warn(message)
     rows = parsed.rows.filter(~pl.col("deleted"))
     check_complete(contract, rows.with_columns(_had="_given"), where)
     check_rows(contract, rows, lambda other: contracts.feed(other).empty(), where)
-    return rows
+    return rows.select(*contract.schema)
 
 
 def _analytics(

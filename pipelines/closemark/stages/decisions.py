@@ -1,11 +1,12 @@
-"""An operator's decisions are inputs too: each is stored as a batch of a feed of its own."""
+"""An operator's decisions are inputs too: each is stored as a batch."""
 
 import hashlib
-import tempfile
+import io
 from pathlib import Path
 
 import polars as pl
 
+from closemark.core.sources import Source
 from closemark.stages import intake
 from closemark.stages.context import Context
 from closemark.store.ledger_schema import Batch
@@ -13,18 +14,19 @@ from closemark.store.ledger_schema import Batch
 
 def store_decision(context: Context, feed: str, rows: pl.DataFrame, command: str) -> Batch:
     """Store `rows` of the feed, which are checked like any file's. `command` names the batch."""
-    content = rows.write_csv().encode()
+    rows.write_parquet(file := io.BytesIO())
+    content = file.getvalue()
     arrival = intake.Arrival(
-        path=Path(f"{feed}.csv"),
-        name=f"{command}.csv",
-        feed=feed,
+        path=Path(f"{feed}.parquet"),
+        name=command,
+        source=Source(feed=feed),
         size=len(content),
         modified_ns=0,
         in_inbox=False,
         sha256=hashlib.sha256(content).hexdigest(),
     )
-    with tempfile.TemporaryDirectory(prefix="ingest-", dir=context.layout.store) as scratch:
-        intake.read(arrival, content, Path(scratch) / "rows.arrow")
+    with context.layout.scratch() as folder:
+        intake.read(arrival, content, folder / "rows.arrow", {})
         with context.layout.lock():
             stored = context.ledger.all(Batch)
             with context.ledger.transaction() as session:

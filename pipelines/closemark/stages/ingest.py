@@ -1,7 +1,8 @@
 """The ingest stage: the given files, or the inbox's new ones, into the input store."""
 
-import tempfile
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -9,17 +10,20 @@ from pathlib import Path
 import polars as pl
 from sqlalchemy import delete
 
+from closemark.core import sources
 from closemark.core.errors import DataError, UsageError, unknown
 from closemark.core.progress import Track, untracked
+from closemark.core.sources import Source, vendor_feeds
 from closemark.families.catalogue import all_indexes
 from closemark.ingest import inbox
-from closemark.ingest.faults import ROW
-from closemark.ingest.parsing import conflicts, describe_conflict
+from closemark.ingest.parsing import conflicts, describe_conflict, place
 from closemark.stages import intake
 from closemark.stages.context import Context
-from closemark.stages.intake import Arrival
+from closemark.stages.intake import Arrival, KnownIds
+from closemark.store import files
 from closemark.store.ledger_schema import Batch, InboxFile
 
+_RATES = {"SONIA", "EONIA", "ESTR", "FEDFUNDS", "HIBOR", "TIBOR", "SORA"}
 _ADVICE = "Nothing from this file was stored. Correct it and run `closemark ingest` again."
 
 
@@ -44,18 +48,34 @@ def ingest(
     paths: Sequence[Path] = (),
     feed: str | None = None,
     track: Track = untracked,
+    *,
+    source: str | None = None,
+    series_id: str | None = None,
 ) -> IngestReport:
-    """Store `paths` in that order, as `feed` if given; else the inbox's new files of `feed`."""
-    if feed is not None and feed not in inbox.vendor_feeds():
-        raise UsageError(unknown("feed", feed, inbox.vendor_feeds()))
-    index_ids = set(all_indexes(context.config))
+    """Store `paths` in that order, as `feed` if given; else the inbox's new files of `feed`.
+
+    `source` names the mapping that reads `paths`, and `series_id` the rate or underlying in them.
+    """
+    if feed is not None and feed not in vendor_feeds():
+        raise UsageError(unknown("feed", feed, vendor_feeds()))
+    if (source or series_id) and not paths:
+        raise UsageError(
+            "--source and --id are for files that are given. For the inbox's, add a [[source]] "
+            "with a pattern to closemark.toml."
+        )
+    known_ids = _known_ids(context)
     report = IngestReport()
     seen = {file.path: file for file in context.ledger.all(InboxFile)}
-    arrivals = _given(context, paths, feed) if paths else _new(context, seen, feed, report)
+    if paths:
+        arrivals = [_given(context, path, feed, source, series_id) for path in paths]
+    else:
+        arrivals = _new(context, seen, feed, report)
+    if not arrivals:
+        return report
 
-    with tempfile.TemporaryDirectory(prefix="ingest-", dir=context.layout.store) as scratch:
+    with context.layout.scratch() as folder:
         for number, arrival in enumerate(track(arrivals, "Reading files")):
-            _read(arrival, None if paths else seen, Path(scratch) / f"{number}.arrow", index_ids)
+            _read(arrival, None if paths else seen, folder / f"{number}.arrow", known_ids)
         if not paths and context.config.inbox.order is None:
             _refuse_contradictions([arrival for arrival in arrivals if arrival.spilled])
         with context.layout.lock():
@@ -76,33 +96,90 @@ def ingest(
     return report
 
 
-def _arrival(context: Context, path: Path, feed: str) -> Arrival:
+def new_files(context: Context) -> dict[str, list[str]]:
+    """By feed, "" for none, the inbox's files that `ingest` would look at. None is read."""
+    names: dict[str, list[str]] = {}
+    for arrival in _waiting(context):
+        names.setdefault(arrival.feed, []).append(arrival.name)
+    return names
+
+
+def preview(context: Context, feed: str) -> tuple[list[pl.DataFrame], list[str]]:
+    """The rows of each of the feed's `new_files`, and why any is unreadable. Nothing is stored."""
+    frames, refusals, known_ids = [], [], _known_ids(context)
+    for arrival in (arrival for arrival in _waiting(context) if arrival.feed == feed):
+        try:
+            rows = intake.parsed_rows(arrival, intake.read_content(arrival), known_ids).rows
+            frames.append(rows.filter(~pl.col("deleted")).select(*arrival.contract.schema))
+        except DataError as error:
+            refusals.append(str(error))
+    return frames, refusals
+
+
+def _known_ids(context: Context) -> KnownIds:
+    indexes = all_indexes(context.config)
+
+    def named(key: str) -> set[str]:
+        return {name for index in indexes.values() if (name := getattr(index, key, None))}
+
+    return {
+        "index_id": set(indexes),
+        "underlying": named("underlying"),
+        "rate_id": _RATES | named("rate"),
+    }
+
+
+def _arrival(context: Context, path: Path) -> Arrival:
     folder, stat = context.layout.inbox, path.stat()
-    in_inbox = path.absolute().is_relative_to(folder)
-    name = path.absolute().relative_to(folder).as_posix() if in_inbox else str(path)
-    return Arrival(path, name, feed, stat.st_size, stat.st_mtime_ns, in_inbox)
+    full = Path(os.path.normpath(path.absolute()))
+    in_inbox = full.is_relative_to(folder)
+    name = full.relative_to(folder).as_posix() if in_inbox else str(path)
+    source = inbox.source_of(name if in_inbox else full.as_posix(), context.config.source)
+    return Arrival(path, name, source or Source(), stat.st_size, stat.st_mtime_ns, in_inbox)
 
 
-def _given(context: Context, paths: Sequence[Path], feed: str | None) -> list[Arrival]:
-    arrivals = []
-    for path in paths:
-        if not path.is_file():
-            raise UsageError(f"{path} is not a file. Nothing was stored.")
-        own_feed = feed or inbox.feed_of(path.name)
-        if own_feed is None:
-            raise UsageError(f"{_unmatched(str(path))} Or pass --feed. Nothing was stored.")
-        arrivals.append(_arrival(context, path, own_feed))
-    return arrivals
+def _given(
+    context: Context, path: Path, feed: str | None, source: str | None, series_id: str | None
+) -> Arrival:
+    if not path.is_file():
+        raise UsageError(f"{path} is not a file. Nothing was stored.")
+    arrival = _arrival(context, path)
+    if source:
+        arrival.source = sources.named(source, context.config.source)
+    elif feed not in (None, arrival.feed):
+        arrival.source = Source()
+    try:
+        arrival.source = sources.adapted(arrival.source, feed, series_id)
+        sources.require_id(arrival.source, "--id")
+    except UsageError as error:
+        raise UsageError(f"{path}: {error} Nothing was stored.") from error
+    if not arrival.feed:
+        raise UsageError(f"{_unmatched(str(path))} Or pass --feed or --source. Nothing was stored.")
+    return arrival
+
+
+def _in_inbox(context: Context) -> Iterator[Arrival]:
+    for path in inbox.list_files(context.layout.inbox):
+        with suppress(FileNotFoundError):  # moved away since it was listed
+            yield _arrival(context, path)
+
+
+def _is_unchanged(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
+    last = seen.get(arrival.name)
+    stamp = (last.state, last.size, last.modified_ns) if last else None
+    return stamp == ("stored", arrival.size, arrival.modified_ns)
+
+
+def _waiting(context: Context) -> list[Arrival]:
+    seen = {file.path: file for file in context.ledger.all(InboxFile)}
+    return [arrival for arrival in _in_inbox(context) if not _is_unchanged(arrival, seen)]
 
 
 def _new(
     context: Context, seen: dict[str, InboxFile], only: str | None, report: IngestReport
 ) -> list[Arrival]:
     """The inbox's files that may be new, terms first. A refused one is tried until it is gone."""
-    found = [
-        _arrival(context, path, inbox.feed_of(path.name) or "")
-        for path in inbox.list_files(context.layout.inbox)
-    ]
+    found = list(_in_inbox(context))
     arrivals = []
     with context.layout.lock(), context.ledger.transaction() as session:
         session.execute(delete(InboxFile).where(InboxFile.state == "unmatched"))
@@ -110,13 +187,15 @@ def _new(
             if seen[name].state == "refused":
                 session.execute(delete(InboxFile).where(InboxFile.path == name))
         for arrival in found:
-            last = seen.get(arrival.name)
-            stamp = (last.state, last.size, last.modified_ns) if last else None
-            if stamp == ("stored", arrival.size, arrival.modified_ns):
+            if _is_unchanged(arrival, seen):
                 continue
             if arrival.feed:
                 arrivals.append(arrival)
-            elif last is None or last.state != "stored":
+            elif (
+                not (last := seen.get(arrival.name))
+                or last.state != "stored"
+                or _differs(arrival, last)
+            ):
                 report.warnings.append(_unmatched(arrival.name))
                 session.merge(_sighting(arrival, "unmatched", report.warnings[-1]))
     if context.config.inbox.order == "modified":
@@ -125,9 +204,17 @@ def _new(
     return [arrival for arrival in arrivals if only in (None, arrival.feed)]
 
 
+def _differs(arrival: Arrival, last: InboxFile) -> bool:
+    """A file once given with --feed or --source needs them again when its content changes."""
+    return arrival.size != last.size or files.sha256(arrival.path) != last.sha256
+
+
 def _unmatched(name: str) -> str:
-    feeds = ", ".join(inbox.vendor_feeds())
-    return f"{name} belongs to no feed. To have it read, start its name with one of: {feeds}."
+    feeds = ", ".join(vendor_feeds())
+    return (
+        f"{name} belongs to no feed. To have it read, add a [[source]] with a pattern for it, or "
+        f"start its name with one of: {feeds}."
+    )
 
 
 def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
@@ -136,16 +223,17 @@ def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
 
 
 def _read(
-    arrival: Arrival, seen: dict[str, InboxFile] | None, spill_to: Path, index_ids: set[str]
+    arrival: Arrival, seen: dict[str, InboxFile] | None, spill_to: Path, known_ids: KnownIds
 ) -> None:
     try:
         content = intake.read_content(arrival)
         if seen is None or _is_new(arrival, seen):
-            intake.read(arrival, content, spill_to)
+            intake.read(arrival, content, spill_to, known_ids)
     except DataError as error:
         arrival.refusal = f"{error} {_ADVICE}"
     if arrival.spilled and "index_id" in arrival.contract.schema:
-        for index_id in sorted(set(arrival.rows()["index_id"]) - index_ids):
+        index_ids = known_ids["index_id"]
+        for index_id in sorted(set(arrival.rows()["index_id"]).difference(index_ids)):
             problem = unknown("index", index_id, index_ids)
             arrival.warnings.append(f"{arrival.name}: {problem} Its rows are stored, unused.")
 
@@ -178,7 +266,9 @@ def _refuse_contradictions(arrivals: list[Arrival]) -> None:
     """With no order among new files, neither of two that disagree can be the correction."""
     for group in _overlapping(arrivals):
         contract = group[0].contract
-        rows = pl.concat(a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group))
+        rows = pl.concat(
+            (a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group)), how="diagonal"
+        )
         clashing = conflicts(contract, rows)
         for own in clashing.unique("_file", keep="first", maintain_order=True).to_dicts():
             same_key = (pl.col(name).eq_missing(own[name]) for name in contract.key)
@@ -186,8 +276,8 @@ def _refuse_contradictions(arrivals: list[Arrival]) -> None:
             other = max(others, key=lambda row: sum(row[c] != own[c] for c in contract.values))
             arrival = group[own["_file"]]
             arrival.refusal = (
-                f"{arrival.name}, row {own[ROW]}, {describe_conflict(contract, other, own)} in "
-                f"{group[other['_file']].name}, row {other[ROW]}. Nothing from either file was "
+                f"{place(own, arrival.name)}, {describe_conflict(contract, other, own)} in "
+                f"{place(other, group[other['_file']].name)}. Nothing from either file was "
                 "stored. Remove one, give them to `closemark ingest` in order, or set [inbox] "
                 'order to "name" or "modified".'
             )

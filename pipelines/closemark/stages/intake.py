@@ -1,6 +1,7 @@
 """One file's way into the input store: read and checked first, stored under the lock later."""
 
 import hashlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -8,18 +9,21 @@ from pathlib import Path
 import polars as pl
 from sqlalchemy.orm import Session
 
-from closemark.bonds.terms import ALWAYS
 from closemark.core import contracts
 from closemark.core.contracts import Contract
-from closemark.core.errors import DataError
-from closemark.ingest.parsing import check_complete, parse
-from closemark.ingest.readers import read_cells
+from closemark.core.sources import Source
+from closemark.ingest.parsing import Parsed, check_complete, parse_file
+from closemark.ingest.readers import read_bytes
+from closemark.ingest.reading import Reading
 from closemark.ingest.rules import check_rows
+from closemark.ingest.terms import carry_corrections, inherit_terms
 from closemark.stages.context import Context
 from closemark.store import batches
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
+
+KnownIds = Mapping[str, Collection[str]]
 
 
 @dataclass
@@ -28,7 +32,7 @@ class Arrival:
 
     path: Path
     name: str  # as its user knows it: within the inbox, or as given
-    feed: str
+    source: Source  # with no feed if the file belongs to none
     size: int
     modified_ns: int
     in_inbox: bool
@@ -41,6 +45,10 @@ class Arrival:
     batch: Batch | None = None
 
     @property
+    def feed(self) -> str:
+        return self.source.feed or ""
+
+    @property
     def contract(self) -> Contract:
         return contracts.feed(self.feed)
 
@@ -50,20 +58,22 @@ class Arrival:
 
 
 def read_content(arrival: Arrival) -> bytes:
-    try:
-        content = arrival.path.read_bytes()
-    except OSError as error:
-        raise DataError(f"{arrival.name} cannot be read: {error.strerror}.") from error
+    content = read_bytes(arrival.path, arrival.name)
     arrival.sha256 = hashlib.sha256(content).hexdigest()
     return content
 
 
-def read(arrival: Arrival, content: bytes, spill_to: Path) -> None:
-    contract = arrival.contract
-    parsed = parse(contract, read_cells(content, arrival.name), arrival.name)
+def parsed_rows(arrival: Arrival, content: bytes, known_ids: KnownIds) -> Parsed:
+    return parse_file(content, arrival.name, Reading(arrival.contract, arrival.source, known_ids))
+
+
+def read(arrival: Arrival, content: bytes, spill_to: Path, known_ids: KnownIds) -> None:
+    contract, parsed = arrival.contract, parsed_rows(arrival, content, known_ids)
     arrival.rows_read, arrival.spilled = parsed.rows_read, spill_to
     arrival.warnings += parsed.warnings
-    if (dated_by := contract.properties.get("datedBy")) and parsed.rows_read:
+    if not parsed.rows_read:
+        arrival.warnings.append(f"{arrival.name} has a header, and no rows.")
+    if (dated_by := contract.properties.get("datedBy")) and not parsed.rows.is_empty():
         dates = pl.col(dated_by)
         arrival.span = parsed.rows.select(first=dates.min(), last=dates.max()).row(0)
     with spill_to.open("wb") as file:
@@ -75,9 +85,18 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
     """Add the file as the batch after `stored`. The caller holds the lock."""
     assert arrival.spilled is not None and arrival.sha256 is not None, "the file has been read"
     contract, inputs = arrival.contract, Inputs(context.layout, stored)
-    rows = arrival.rows().with_columns(_had=pl.col("_given"))
-    changes = batches.find_changes(contract, rows, inputs)
-    rows = _inherit_terms(changes.rows, inputs) if contract.name == "bonds" else changes.rows
+    rows = arrival.rows()
+    rows_read = arrival.rows_read
+    if contract.name == "bonds" and len(carried := carry_corrections(rows, inputs.rows("bonds"))):
+        rows, rows_read = pl.concat([rows, carried]), rows_read + len(carried)
+        arrival.warnings.append(
+            f"{arrival.name}: a row without valid_from corrects all history, so the dated terms of "
+            f"{_some(sorted(set(carried['isin'])))} were corrected too."
+        )
+    changes = batches.find_changes(contract, rows.with_columns(_had=pl.col("_given")), inputs)
+    rows = changes.rows
+    if contract.name == "bonds":
+        rows = inherit_terms(rows, inputs.rows("bonds"))
     kept = rows.filter(~pl.col("deleted"))
     check_complete(contract, kept, arrival.name)
     check_rows(contract, kept, inputs.rows, arrival.name)
@@ -88,45 +107,23 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
         path=arrival.name,
         sha256=arrival.sha256,
         rows_stored=len(rows),
-        rows_left_out=arrival.rows_read - len(rows),
+        rows_left_out=rows_read - len(rows),
         synthetic=context.config.synthetic or "synthetic" in arrival.path.name.lower(),
         stored_at=now(),
         stored_by=user(),
     )
-    content = arrival.spilled.with_suffix(".received").read_bytes()
-    batches.keep_received(context.layout, content, arrival.sha256)
+    batches.keep_received(context.layout, arrival.spilled.with_suffix(".received"), arrival.sha256)
     changes = batches.Changes(batches.with_reach(contract, rows, inputs), changes.repeats)
     batches.write_batch(context.layout, contract, batch, changes)
     session.add(batch)
     session.flush()
     if lacking := batches.note_bonds_without_terms(session, batch, rows, inputs):
         arrival.warnings.append(
-            f"{arrival.name}: no terms for {len(lacking):,} of its bonds ({', '.join(lacking[:3])}"
-            f"{', …' if len(lacking) > 3 else ''}). Their rows are stored, and count once the "
-            "bonds feed has them."
+            f"{arrival.name}: no terms for {len(lacking):,} of its bonds ({_some(lacking)}). Their "
+            "rows are stored, and count once the bonds feed has them."
         )
     return batch
 
 
-def _inherit_terms(rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
-    """A bond's new `valid_from` row takes the columns that its file lacks from the one before."""
-    contract = contracts.feed("bonds")
-    begins = pl.col("valid_from").fill_null(ALWAYS).alias("_begins")
-    if rows.filter(pl.col("valid_from").is_not_null(), ~pl.col("_exists")).is_empty():
-        return rows
-    earlier = inputs.rows("bonds").select(
-        "isin", begins, pl.col(contract.values).name.prefix("earlier_")
-    )
-    joined = (
-        rows.with_columns(begins)
-        .sort("_begins")
-        .join_asof(earlier.sort("_begins"), on="_begins", by="isin", check_sortedness=False)
-    )
-    inherits = ~pl.col("_exists") & pl.col("earlier_issue_date").is_not_null()
-    return joined.with_columns(
-        pl.when(inherits, pl.col("_had") & (1 << number) == 0)
-        .then(f"earlier_{name}")
-        .otherwise(name)
-        .alias(name)
-        for number, name in enumerate(contract.values)
-    ).select(rows.columns)
+def _some(isins: list[str]) -> str:
+    return ", ".join(isins[:3]) + (", …" if len(isins) > 3 else "")

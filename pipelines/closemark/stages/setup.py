@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from closemark.core import contracts
-from closemark.ingest.inbox import vendor_feeds
+from closemark.core.sources import vendor_feeds
 from closemark.store.layout import Layout
 
 _CONFIG = """\
@@ -14,6 +14,16 @@ _CONFIG = """\
 
 # [prices]
 # verify = true                # false takes prices as given
+# review = "auto"              # "manual" holds every breach until an operator decides
+# max_held_impact_bp = 25      # an index waits where held prices move it more; default: no limit
+
+# When each feed is due. Without a zone, in each market's own; before noon, on the next morning.
+# [deadlines]
+# prices = "19:00"
+# fx = "17:00 Europe/London"
+
+# [store]
+# keep_days = 7                # how long a replaced publication stays for its readers
 
 # [inbox]
 # order = "name"               # or "modified": which of two new files corrects the other
@@ -28,6 +38,12 @@ _CONFIG = """\
 # calendar = "UK"
 # settlement_days = 1
 # base_date = 2009-03-31
+
+# How to read a vendor's file that is not laid out as its feed.
+# [[source]]
+# pattern = "IUDSOIA*.csv"
+# extends = "fred"
+# id = "SONIA"
 """
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 
 import polars as pl
 from sqlalchemy import delete
@@ -36,6 +37,10 @@ def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Chan
         contract, inputs.scan(contract.name, *(span.row(0) if span is not None else ())).collect()
     )
     values, deleted = contract.values, pl.col("deleted")
+    whole = pl.lit((1 << len(values)) - 1, pl.UInt32)
+    if stored.is_empty():  # as on most nights, and in a first load
+        new = rows.filter(~deleted).with_columns(_given=whole, _replaces=False, _exists=False)
+        return Changes(new, rows.clear().select(contract.key))
     old = stored.select(*contract.key, pl.col(*values, "deleted").name.prefix("old_"))
     rows = rows.join(old, on=contract.key, how="left", nulls_equal=True, maintain_order="left")
 
@@ -47,7 +52,7 @@ def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Chan
             for c in values
         ),
         # A new key's row is whole: what the file lacks is empty, or has its default.
-        _given=pl.when(exists).then("_given").otherwise((1 << len(values)) - 1).cast(pl.UInt32),
+        _given=pl.when(exists).then("_given").otherwise(whole),
         _replaces=pl.col("old_deleted").is_not_null(),
         _exists=exists,
     ).with_columns(_repeats=pl.when(deleted).then(~exists).otherwise(exists & same))
@@ -79,11 +84,12 @@ def with_reach(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> pl.Dat
     return rows.with_columns(_reaches=reaches.fill_null(date.max))
 
 
-def keep_received(layout: Layout, content: bytes, sha256: str) -> None:
+def keep_received(layout: Layout, copy: Path, sha256: str) -> None:
+    """Move the `copy`, which is within the store, to its place."""
     path = layout.raw_file(sha256)
     if not path.exists():
         with files.replacing(path, files.READ_ONLY) as temporary:
-            temporary.write_bytes(content)
+            copy.replace(temporary)
 
 
 def write_batch(layout: Layout, contract: Contract, batch: Batch, changes: Changes) -> None:
@@ -101,6 +107,8 @@ def write_batch(layout: Layout, contract: Contract, batch: Batch, changes: Chang
         if not frame.is_empty():
             with files.replacing(path, files.READ_ONLY) as temporary:
                 frame.write_parquet(temporary, compression="lz4", row_group_size=_ROW_GROUP)
+    if not rows.is_empty():
+        batch.stored_sha256 = files.sha256(layout.batch_file(contract.name, batch.id))
 
 
 def note_bonds_without_terms(

@@ -27,7 +27,12 @@ def normalise_rows(
     rows = rows.with_columns(deleted=deleted)
     if normalise := _rule(contract, "normalise"):
         rows = normalise(rows, where, warnings)
-    if observed := [c for c in contract.properties.get("observations", []) if c in rows.columns]:
+    observations = [
+        c for c in contract.columns if c.name in contract.properties.get("observations", [])
+    ]
+    observed = [c.name for c in observations if c.name in rows.columns]
+    # A file of forwards alone says nothing of the spot: its empty cell clears only the forward.
+    if observed and all(c.name in observed for c in observations if c.required):
         # No observation: it takes back one that is stored, and is otherwise left out.
         blank = pl.all_horizontal(pl.col(observed).is_null())
         rows = rows.with_columns(deleted=pl.col("deleted") | blank)

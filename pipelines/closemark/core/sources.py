@@ -1,0 +1,199 @@
+"""Source mappings: how to read a vendor's file that is not laid out as its feed."""
+
+import codecs
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
+
+from closemark.core import contracts
+from closemark.core.contracts import Contract
+from closemark.core.errors import UsageError, unknown
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Value = str | bool | int | float | datetime | date | time
+Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+Factor = Annotated[Decimal, Field(gt=0)]
+
+
+class Source(BaseModel):
+    """A `[[source]]`. With nothing set, it reads a file that has its feed's own columns."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    name: str | None = None
+    pattern: Names = []
+    extends: str | None = None  # once resolved: the built-in mapping at the root, if any
+    id: str | None = Field(default=None, min_length=1)
+    feed: str | None = None
+    columns: dict[str, Names] = {}  # the feed's column -> the headings that it may have
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    scale: dict[str, Factor] | Factor = {}
+    constants: dict[str, Value] = {}
+    translate: dict[str, dict[str, Value]] = {}
+    # Rows with these values; or the rows of these numbers; or this many rows at the top.
+    skip: (
+        dict[str, Annotated[list[Value], BeforeValidator(_listed)]]
+        | list[PositiveInt]
+        | PositiveInt
+    ) = {}
+    duplicates: Literal["error", "first", "last", "worst"] = "error"
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @field_validator("date_format")
+    @classmethod
+    def _gives_a_date(cls, form: str) -> str:
+        sample = datetime.fromisoformat("2024-05-01T00:00+00:00")
+        try:
+            if datetime.strptime(sample.strftime(form), form).date() == sample.date():
+                return form
+        except ValueError:
+            pass
+        raise ValueError('write the year, month and day as strftime does, such as "%d/%m/%Y".')
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_text_encoding(cls, encoding: str) -> str:
+        try:
+            "".encode(encoding)
+        except LookupError:
+            raise ValueError('name an encoding such as "cp1252" or "shift_jis".') from None
+        return codecs.lookup(encoding).name
+
+    def matches(self, path: str) -> bool:
+        """A pattern is for a file's name or, if it has a slash, the end of its path."""
+        parts = path.casefold().split("/")
+        return any(
+            fnmatchcase("/".join(parts[-1 - pattern.count("/") :]), pattern.casefold())
+            for pattern in self.pattern
+        )
+
+
+BUILT_IN = {
+    "ecb": Source(extends="ecb", pattern=["eurofxref*"], feed="fx", constants={"base": "EUR"}),
+    "dmo": Source(
+        extends="dmo",
+        pattern=["dmo*gilt*", "*gilt?reference?prices*"],
+        feed="prices",
+        columns={
+            "date": ["Close of Business Date"],
+            "isin": ["ISIN Code"],
+            "price": ["Clean Price"],
+        },
+    ),
+    "fred": Source(extends="fred", feed="rates", columns={"date": ["observation_date", "date"]}),
+    "ohlc": Source(extends="ohlc", feed="underlyings"),
+}
+_NEED_AN_ID = ("fred", "ohlc")
+
+
+def vendor_feeds() -> list[str]:
+    """The feeds that come as files. The others hold an operator's decisions."""
+    feeds = map(contracts.feed, contracts.names("feeds"))
+    return [feed.name for feed in feeds if not feed.properties.get("decision")]
+
+
+def id_column(contract: Contract) -> str | None:
+    """The column that `id` fills: the one that tells the feed's series apart."""
+    return next((c for c in ("rate_id", "underlying", "index_id") if c in contract.key), None)
+
+
+def resolve(sources: Sequence[Source]) -> list[Source]:
+    """Each with what it inherits. One may extend a built-in mapping or a named one above it."""
+    known, resolved = dict(BUILT_IN), []
+    for number, own in enumerate(sources, start=1):
+        try:
+            source = _checked(_inherited(own, known))
+            if not own.pattern and not own.name:
+                raise UsageError("give it a pattern for the inbox, or a name for --source.")
+            if own.name in known:
+                raise UsageError(f'the name "{own.name}" is taken.')
+            if own.pattern:
+                require_id(source, 'id = "…"')
+        except UsageError as error:
+            label = own.name or ", ".join(own.pattern) or f"number {number}"
+            raise ValueError(f"[[source]] {label}: {error}") from error
+        resolved.append(source)
+        known |= {own.name: source} if own.name else {}
+    return resolved
+
+
+def named(name: str, sources: Iterable[Source]) -> Source:
+    known = BUILT_IN | {source.name: source for source in sources if source.name}
+    if name not in known:
+        raise UsageError(unknown("source", name, known))
+    return known[name]
+
+
+def adapted(source: Source, feed: str | None, series_id: str | None) -> Source:
+    """With what the command line says in place of what the mapping does."""
+    given = {"feed": feed or source.feed, "id": series_id or source.id}
+    source = source.model_copy(update=given)
+    return _checked(source) if source.feed else source
+
+
+def require_id(source: Source, how: str) -> None:
+    if source.extends in _NEED_AN_ID and source.feed:
+        column = id_column(contracts.feed(source.feed))
+        if column and not source.id and column not in source.columns | source.constants:
+            raise UsageError(
+                f"a file in the {source.extends} layout does not say which {column} it is for. "
+                f"Give {how}."
+            )
+
+
+def _inherited(own: Source, known: Mapping[str, Source]) -> Source:
+    if own.extends is None:
+        return own
+    if own.extends not in known:
+        raise UsageError(unknown("source", own.extends, known))
+    parent = known[own.extends]
+    changes: dict[str, Any] = {"name": own.name, "pattern": own.pattern}
+    for key in own.model_fields_set - {"extends"}:
+        old, new = getattr(parent, key), getattr(own, key)
+        changes[key] = old | new if isinstance(old, dict) and isinstance(new, dict) else new
+    return parent.model_copy(update=changes)
+
+
+def _checked(source: Source) -> Source:
+    if source.feed is None:
+        raise UsageError("feed is missing. Name the feed, or a mapping in extends.")
+    if source.feed not in vendor_feeds():
+        raise UsageError(unknown("feed", source.feed, vendor_feeds()))
+    contract = contracts.feed(source.feed)
+    known = [*contract.schema, "deleted"]
+    # `"Close" = "price"` can only mean what `price = "Close"` does.
+    columns = dict(
+        (names[0], [key]) if key not in known and names[0] in known else (key, names)
+        for key, names in source.columns.items()
+    )
+    scaled = source.scale if isinstance(source.scale, dict) else {}
+    numbers = [column.name for column in contract.columns if column.dtype.is_float()]
+    for key, names, allowed in (
+        ("columns", columns, known),
+        ("constants", source.constants, known),
+        ("translate", source.translate, known),
+        ("scale", scaled, numbers),
+    ):
+        for name in (name for name in names if name not in allowed):
+            raise UsageError(f"in {key}, " + unknown(f"{source.feed} column", name, allowed))
+    if both := sorted(columns.keys() & source.constants.keys()):
+        raise UsageError(f"{both[0]} is in both columns and constants.")
+    if source.id and not id_column(contract):
+        raise UsageError(f"the {source.feed} feed has no series for an id to name.")
+    if source.duplicates == "worst" and source.feed != "ratings":
+        raise UsageError('duplicates = "worst" is for ratings. Choose "first" or "last".')
+    if source.extends == "ecb" and source.feed != "fx":
+        raise UsageError(f"the ecb layout is for the fx feed, not {source.feed}.")
+    if source.extends == "fred" and source.feed not in ("rates", "underlyings"):
+        raise UsageError(f"the fred layout is for rates or underlyings, not {source.feed}.")
+    return source.model_copy(update={"columns": columns})

@@ -1,0 +1,55 @@
+"""What every step of reading one file knows, and what the steps hand each other."""
+
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from closemark.core.contracts import Column, Contract
+from closemark.core.sources import Source, id_column
+
+DELETED = Column("deleted", pl.Boolean(), "", False, False, {}, (), False, None, False, False)
+
+
+@dataclass(frozen=True)
+class Reading:
+    contract: Contract
+    source: Source = field(default_factory=Source)
+    # By column, the ids that the indexes use: a file may have them in another letter case.
+    known_ids: Mapping[str, Collection[str]] = field(default_factory=dict)
+    has_workspace: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (*self.contract.columns, DELETED)
+
+    @property
+    def constants(self) -> dict[str, object]:
+        series = id_column(self.contract)
+        named = {series: self.source.id} if series and self.source.id else {}
+        return {**self.source.constants, **named}
+
+    def setting(self, key: str, *values: str) -> str:
+        """How the user settles a doubt, to follow "Set"."""
+        choices = " or ".join(f'"{value}"' for value in values)
+        if self.has_workspace:
+            return f"{key} = {choices} in a [[source]] for this file"
+        return f"--{key.replace('_', '-')} {choices}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under their headings, each row with its number."""
+
+    where: str
+    headings: list[str]
+    cells: pl.DataFrame  # a column for each heading, named by its position, and then ROW
+    separator: str | None = None  # in a text file
+
+
+def squash(text: str) -> str:
+    """A name without its case, spacing and punctuation: "Coupon (%)" is coupon_pct."""
+    text = unicodedata.normalize("NFKD", text).casefold().replace("%", "pct")
+    return "".join(filter(str.isalnum, text))

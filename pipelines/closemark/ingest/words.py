@@ -1,0 +1,72 @@
+"""Codes and keywords as people write them."""
+
+import re
+import unicodedata
+
+from closemark.core.contracts import Column
+from closemark.ingest.countries import country_code
+from closemark.ingest.dates import read_clock
+from closemark.ingest.faults import EXACT
+from closemark.ingest.reading import Reading, squash
+
+_INVISIBLE = re.compile(f"[\x00\xad\u200b\u200e\u200f\u2060\ufeff{EXACT}]|\x1b\\[[\\d;]*m")
+# By column; each as `squash` leaves it.
+_SYNONYMS = {
+    "agency": {
+        **dict.fromkeys(
+            ["sandp", "snp", "spglobal", "spglobalratings", "standardpoors", "standardandpoors"],
+            "sp",
+        ),
+        **dict.fromkeys(["moody", "moodysinvestorsservice", "moodysratings"], "moodys"),
+        "fitchratings": "fitch",
+        **dict.fromkeys(["dbrsmorningstar", "morningstardbrs"], "dbrs"),
+    },
+    "day_count": {
+        **dict.fromkeys(["actact", "actactisma"], "ACT/ACT ICMA"),
+        "act365fixed": "ACT/365F",
+    },
+    "features": {"putable": "puttable", "amortising": "amortizing", "extendable": "extendible"},
+    "fixing": {"close": "17:15"},
+    "source": {"bondvision": "indicative"},
+}
+_TRUTHS = dict.fromkeys(
+    ["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"], True
+) | dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"], False)
+
+
+def tidy(text: str) -> str:
+    """Without what cannot be seen, so that two cells that look the same are the same."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def truth(text: str) -> bool | None:
+    return _TRUTHS.get(text.lower())
+
+
+def spelling(text: str, column: Column, reading: Reading) -> str:
+    """The tidied cell as its column spells it; unchanged, if it is nothing that the column has."""
+    name, plain = column.name, unicodedata.normalize("NFKC", text)
+    if column.separator:
+        each = filter(None, map(str.strip, re.split(r"[|,;]", plain)))
+        return column.separator.join(_keyword(word, column) for word in each) or text
+    if column.allowed:
+        return _keyword(plain, column)
+    if name == "country":
+        return country_code(plain) or text
+    if "pattern" in column.limits or name == "calendar":
+        pattern = column.limits.get("pattern", "")
+        return plain.upper() if re.search(pattern, plain.upper()) else text
+    known = reading.known_ids.get(name, ())
+    if name == "rate_id" and text not in known:
+        if re.fullmatch(r"[a-z]{3}-\d+[dwmy]", plain, re.IGNORECASE):
+            return plain.upper()
+        plain = plain.replace("€", "E")
+    same = [each for each in known if squash(each) == squash(plain)]
+    return same[0] if len(same) == 1 else text
+
+
+def _keyword(text: str, column: Column) -> str:
+    if column.name == "fixing" and (clock := read_clock(text)) and not clock.second:
+        return f"{clock:%H:%M}"
+    known = {squash(word): word for word in column.allowed} | _SYNONYMS.get(column.name, {})
+    return str(known.get(squash(text).replace("actual", "act"), text))
