@@ -10,6 +10,7 @@ import polars as pl
 
 from closemark.core.dates import month_start
 from closemark.demo.euro_curves import SOVEREIGNS, Curves, ratings
+from closemark.demo.euro_mishaps import as_received, thresholds
 from closemark.demo.scenario import LAST_DAY, DemoFile, Scenario, clean_price, day_number, isin
 from closemark.market.calendars import calendar
 from closemark.pricing.quotes import FIXINGS
@@ -18,7 +19,6 @@ from closemark.pricing.quotes import FIXINGS
 _PROGRAMME = {3: 5.0, 5: 5.5, 10: 5.5, 15: 18.0, 30: 19.0}
 _SMALL_MARKET = 0.3  # of the full one's bonds
 _WHEN_ISSUED_DAYS = 4
-_NO_QUOTE = 0.0005  # the chance that a bond lacks a quote at a fixing
 # A few bonds that the rules must leave out, and how often each kind is issued.
 _ODD_ONES = {"small": 0.03, "inflation": 0.02, "callable": 0.01}
 _TERMS = (
@@ -37,6 +37,8 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
     yield DemoFile("bonds", "euro.csv", lambda: known.select(_TERMS))
     yield DemoFile("amounts", "euro.csv", partial(_amounts, scenario, known))
     yield DemoFile("ratings", "euro.csv", partial(ratings, scenario))
+    if not (given := thresholds(scenario)).is_empty():
+        yield DemoFile("thresholds", "euro.csv", lambda: given)
     for year in scenario.years:
         yield DemoFile(
             "prices", f"euro_{year}.parquet", partial(_quotes, scenario, curves, bonds, year)
@@ -120,11 +122,11 @@ def _quotes(scenario: Scenario, curves: Curves, bonds: pl.DataFrame, year: int) 
     half_spread = (0.006 + 0.004 * np.minimum(years, 20)) * (1 + 0.8 * risk)
     frames = []
     # The day's move is made by the close, and spreads widen as liquidity leaves.
-    for fixing, done, width in zip(FIXINGS, (0.4, 0.9, 1.0), (0.8, 1.0, 1.3), strict=True):
+    for fixing, done, width in zip(FIXINGS, (0.4, 0.9, 1.0), (0.9, 1.0, 1.06), strict=True):
         rate = yesterday + done * (today - yesterday) + terms["richness_pct"]
         rate += random.normal(0, 0.001, len(row))
         mid = clean_price(terms["coupon_pct"], terms["frequency"], years, rate)
-        half = half_spread * width * random.lognormal(0, 0.15, len(row))
+        half = half_spread * width * random.lognormal(0, 0.2, len(row))
         quotes = {
             "date": days[row],
             "isin": bonds["isin"].gather(bond),
@@ -132,6 +134,7 @@ def _quotes(scenario: Scenario, curves: Curves, bonds: pl.DataFrame, year: int) 
             "offer": np.round(mid + half, 3),
         }
         frame = pl.DataFrame(quotes).with_columns(fixing=pl.lit(fixing))
-        frames.append(frame.filter(random.random(len(row)) >= _NO_QUOTE))
+        frames.append(frame.with_columns(years=years))
+    received = as_received(pl.concat(frames), scenario.random("euro mishaps", year))
     in_range = pl.col("date").is_between(scenario.first, scenario.last)
-    return pl.concat(frames).filter(in_range).sort("date", maintain_order=True)
+    return received.filter(in_range).sort("date", maintain_order=True)

@@ -1,4 +1,4 @@
-"""The last good price of each bond at each fixing (MTS pricing 3.2)."""
+"""What can be done with a quote, and the last good price that results (MTS pricing 3.2)."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,28 +6,55 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.core.config import PriceSettings
-from closemark.pricing.quotes import Flags, Prices, Quotes, latest
+from closemark.pricing.quotes import Flags, Positions, Prices, latest
+
+Rulings = NDArray[np.int8]
 
 
 class Ruling(IntEnum):
-    """What was done with a quote."""
+    """What was done with a quote. The numbers are kept in state, so none may change."""
 
     TAKEN = 0
     ROLLED = 1
     INDICATIVE = 2
     NOT_POSITIVE = 3
     CROSSED = 4
+    BREACH = 5
+    BY_NEIGHBOURS = 6
+    BY_SECOND_SOURCE = 7
+    BY_NEXT_FIXING = 8
+    SUSPECT = 9
+    OPERATOR_ACCEPTED = 10
+    OPERATOR_OVERRODE = 11
+    OPERATOR_ROLLED = 12
+    OPERATOR_UPHELD = 13  # rolled a price whose quote failed a check anyway
 
 
-# The decision and reason that are published for each.
+_BREACH = "MTS pricing 3.1.1: {breach}"
+# The decision and reason that are published for each. A name in braces stands for the particulars.
 EXPLANATIONS = {
     Ruling.ROLLED: ("rolled", "MTS 2.4.1: no quote, so the last price is kept"),
     Ruling.INDICATIVE: ("indicative", "MTS pricing 3.2.1: no primary quote, so BondVision's"),
     Ruling.NOT_POSITIVE: ("held", "MTS 5.2: the quote is not above zero"),
     Ruling.CROSSED: ("held", "MTS 5.2: the bid is above the offer"),
+    Ruling.BREACH: ("held", _BREACH),
+    Ruling.BY_NEIGHBOURS: ("accepted", f"{_BREACH}, but its neighbours moved with it"),
+    Ruling.BY_SECOND_SOURCE: ("accepted", f"{_BREACH}, but the second source agrees"),
+    Ruling.BY_NEXT_FIXING: ("accepted", f"{_BREACH}, but this next fixing repeats the held quote"),
+    Ruling.SUSPECT: ("suspect", "inside the thresholds, but {gap} against its neighbours'"),
+    Ruling.OPERATOR_ACCEPTED: ("accepted", "{review}"),
+    Ruling.OPERATOR_OVERRODE: ("overridden", "{review}"),
+    Ruling.OPERATOR_ROLLED: ("rolled", "{review}"),
+    Ruling.OPERATOR_UPHELD: ("rolled", "{review}"),
 }
-HELD = [ruling for ruling, (decision, _) in EXPLANATIONS.items() if decision == "held"]
+# Those that count towards an indicative fixing (MTS pricing 3.1.2).
+HELD = [Ruling.NOT_POSITIVE, Ruling.CROSSED, Ruling.BREACH, Ruling.OPERATOR_UPHELD]
+_IS_GOOD = np.array([r not in (*HELD, Ruling.ROLLED, Ruling.OPERATOR_ROLLED) for r in Ruling])
+
+
+def is_good(ruling: Rulings) -> Flags:
+    """Whether the price becomes the last good one."""
+    return _IS_GOOD[ruling]
 
 
 @dataclass(frozen=True)
@@ -36,29 +63,23 @@ class Tape:
 
     bid: Prices
     offer: Prices
-    ruling: NDArray[np.int8]
+    ruling: Rulings
+
+    @classmethod
+    def of(cls, bid: Prices, offer: Prices, ruling: Rulings, alive: Flags) -> "Tape":
+        """Each good price, carried until the next. `alive` is day x bond."""
+        good = is_good(ruling)
+        source = last_moment(good, alive)
+
+        def carry(prices: Prices) -> Prices:
+            usable = np.where(good, prices, np.nan).reshape(source.shape)
+            return np.take_along_axis(usable, source, axis=0).reshape(prices.shape)
+
+        return cls(carry(bid), carry(offer), ruling)
 
 
-def last_good_prices(quotes: Quotes, alive: Flags, settings: PriceSettings) -> Tape:
-    """`alive` is day x bond. Day 0 holds the prices carried in, which are good already."""
-    ruling = np.select(
-        [
-            ~quotes.present,
-            (quotes.bid <= 0) | (quotes.offer <= 0),
-            (quotes.bid > quotes.offer) & settings.verify,
-            quotes.indicative,
-        ],
-        [Ruling.ROLLED, Ruling.NOT_POSITIVE, Ruling.CROSSED, Ruling.INDICATIVE],
-        Ruling.TAKEN,
-    ).astype(np.int8)
-    ruling[0] = Ruling.TAKEN
-    living = alive[:, np.newaxis, :]
-    good = (ruling == Ruling.TAKEN) | (ruling == Ruling.INDICATIVE)
-    moments = (ruling.shape[0] * ruling.shape[1], ruling.shape[2])
-    source = latest((good | ~living).reshape(moments))
-
-    def carry(prices: Prices) -> Prices:
-        usable = np.where(good & living, prices, np.nan).reshape(moments)
-        return np.take_along_axis(usable, source, axis=0).reshape(prices.shape)
-
-    return Tape(carry(quotes.bid), carry(quotes.offer), ruling)
+def last_moment(happened: Flags, alive: Flags) -> Positions:
+    """Moment x bond: the last at which it happened, or at which the bond was out of the market."""
+    days, fixings, bonds = happened.shape
+    either = happened | ~alive[:, np.newaxis, :]
+    return latest(either.reshape(days * fixings, bonds)).astype(np.int64)

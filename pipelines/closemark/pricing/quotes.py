@@ -1,5 +1,6 @@
 """The quotes that a family may use, laid out by day, fixing and bond."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ CLOSE = FIXINGS[-1]
 
 Flags = NDArray[np.bool_]
 Prices = NDArray[np.float64]
+Positions = NDArray[np.int64]
 
 
 def offered_to(family: str) -> pl.Expr:
@@ -31,24 +33,38 @@ class Quotes:
         return ~np.isnan(self.bid)
 
 
-def lay_out(prices: pl.DataFrame, family: str, days: pl.Series, isins: pl.Series) -> Quotes:
-    """Primary quotes, else indicative ones; the family's own before those that name no family."""
-    rows = (
-        prices.filter(offered_to(family))
-        .select("date", "isin", "fixing", "source", "bid", "offer", own=pl.col("family") == family)
-        .join(days.to_frame().with_row_index("day"), on="date")
-        .join(isins.to_frame().with_row_index("bond"), on="isin")
-        .with_columns(pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical())
-    )
+def lay_out(
+    prices: pl.DataFrame,
+    family: str,
+    days: pl.Series,
+    isins: pl.Series,
+    sources: Sequence[str] = ("primary", "indicative"),
+) -> Quotes:
+    """The quotes of the first of `sources` that has one; the family's own before anyone's."""
+    rows = placed(prices.filter(offered_to(family), pl.col("source").is_in(sources)), days, isins)
     shape = (len(days), len(FIXINGS), len(isins))
     quotes = Quotes(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
-    for source in ("indicative", "primary"):
-        for names_family in (pl.col("own").is_null(), pl.col("own")):
+    for source in reversed(sources):
+        for names_family in (pl.col("family").is_null(), pl.col("family").is_not_null()):
             layer = rows.filter(pl.col("source") == source, names_family)
-            at = tuple(layer[axis].to_numpy() for axis in ("day", "fixing", "bond"))
+            at = places(layer)
             quotes.bid[at], quotes.offer[at] = layer["bid"].to_numpy(), layer["offer"].to_numpy()
             quotes.indicative[at] = source == "indicative"
     return quotes
+
+
+def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
+    """The rows whose date and isin are among these, ready for `places`."""
+    return (
+        rows.join(days.to_frame().with_row_index("day"), on="date")
+        .join(isins.to_frame().with_row_index("bond"), on="isin")
+        .with_columns(time=pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical())
+    )
+
+
+def places(rows: pl.DataFrame) -> tuple[Positions, ...]:
+    """Where `placed` rows lie in an array of day x fixing x bond."""
+    return tuple(rows[axis].to_numpy() for axis in ("day", "time", "bond"))
 
 
 def latest(happened: Flags) -> NDArray[np.int32]:

@@ -1,29 +1,28 @@
-"""The first step: the price of every bond of a market at every fixing, whoever holds it."""
+"""The second step: the price of every bond of a market at every fixing, whoever holds it."""
 
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from closemark.bonds.terms import resolve_terms, with_terms
-from closemark.core.dates import DAY
+from closemark.bonds.terms import resolve_terms
 from closemark.families.base import Feeds, Outcome, Window, at_checkpoints
+from closemark.families.last_quote import last_quote_day
 from closemark.families.mts.definition import FAMILY, MtsIndex
 from closemark.families.mts.timetable import index_calendar
 from closemark.market.calendars import Calendar
-from closemark.pricing.last_good import EXPLANATIONS, Ruling, Tape, last_good_prices
-from closemark.pricing.quotes import CLOSE, FIXINGS, Flags, Quotes, latest, lay_out, offered_to
+from closemark.pricing.decisions import decisions
+from closemark.pricing.last_good import Ruling, Tape
+from closemark.pricing.limits import Limits
+from closemark.pricing.listing import Listing
+from closemark.pricing.quotes import FIXINGS, Flags, latest, lay_out
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY, Readiness
+from closemark.pricing.reviews import reviews_for
+from closemark.pricing.ruled import STANDING, Market, Ruled, late_reviews
 
 SECTORS = ("sovereign", "bill", "covered")  # MTS pricing 1.1.2
 
-_CARRIED = {
-    "isin": pl.String,
-    "bid": pl.Float64,
-    "offer": pl.Float64,
-    "first_quoted": pl.Date,
-    "in_reference": pl.Boolean,
-}
+_CARRIED = {"isin": pl.String, "first_quoted": pl.Date, "in_reference": pl.Boolean}
 
 
 def in_market(index: MtsIndex) -> pl.Expr:
@@ -32,97 +31,113 @@ def in_market(index: MtsIndex) -> pl.Expr:
 
 def last_data_day(index: MtsIndex, feeds: Feeds, after: date) -> date | None:
     isins = feeds.rows("bonds").filter(in_market(index))["isin"]
-    span = feeds.span("prices")
-    if span is None or isins.is_empty():
-        return None
-    usable = offered_to(FAMILY) & pl.col("isin").is_in(isins.implode())
-    first = max(span[0], after + DAY)
-    for year in range(span[1].year, first.year - 1, -1):
-        prices = feeds.rows("prices", max(first, date(year, 1, 1)), date(year, 12, 31))
-        last: date | None = prices.filter(usable).select(pl.col("date").max()).item()
-        if last is not None:
-            return last
-    return None
+    return last_quote_day(FAMILY, isins, feeds, after)
 
 
 def price_market(window: Window[MtsIndex]) -> Outcome:
-    """Makes `tape`, a row per priced bond and day, and `days`, a row per business day.
-
-    In every array here, day 0 is the close carried in from before the window.
-    """
-    index, feeds = window.indexes[0], window.feeds
-    calendar = index_calendar(index, feeds)
-    business_days = calendar.days(window.first, window.through)
-    days = pl.Series("date", [window.after]).append(business_days)
-    terms = resolve_terms(feeds.rows("bonds"))
+    """Makes `tape`, a row per priced bond and day, and `days`, a row per business day."""
+    index = window.indexes[0]
     carried = window.carried("last_prices", **_CARRIED)
-    prices = feeds.rows("prices", window.first, window.through)
-    in_play = terms.filter(in_market(index))["isin"]
-    quoted = prices["isin"].unique()
-    isins = quoted.filter(quoted.is_in(in_play.implode())).append(carried["isin"]).unique().sort()
-
-    days_left = _days_to_maturity(index, terms, days, isins)
-    alive = _alive(days_left, days, calendar)
-    quotes = lay_out(prices, FAMILY, days, isins)
-    before = isins.to_frame().join(carried, on="isin", how="left", maintain_order="left")
-    quotes.bid[0, -1], quotes.offer[0, -1] = before["bid"].to_numpy(), before["offer"].to_numpy()
-    tape = last_good_prices(quotes, alive, window.settings.prices)
-
-    present = quotes.present & alive[:, np.newaxis, :]
-    was_quoted = np.any(present, axis=1)
-    was_quoted[0] = before["in_reference"].fill_null(False).to_numpy()
-    still_due = days_left > LAST_EXPECTED_DAYS_BEFORE_MATURITY
-    readiness = Readiness.of(was_quoted, present[:, -1], still_due)
+    market = _market(window, carried["isin"])
+    ruled = Ruled.of(market, window.settings.prices)
+    present = market.quotes.present & market.alive[:, np.newaxis, :]
     fixed = np.any(present, axis=2)
     fixed[:, -1] = True
+    decided = decisions(ruled, fixed)
+
+    # From here on, day 0 is the close carried in from before the window.
+    own = slice(int(market.is_past.sum()) - 1, None)
+    days, isins, fixed = market.listing.days[own], market.listing.isins, fixed[own]
+    tape = Tape(ruled.tape.bid[own], ruled.tape.offer[own], ruled.tape.ruling[own])
+    before = isins.to_frame().join(carried, on="isin", how="left", maintain_order="left")
+    was_quoted = np.any(present[own], axis=1)
+    was_quoted[0] = before["in_reference"].fill_null(False).to_numpy()
+    closed = present[own, -1] | (tape.ruling[:, -1] == Ruling.OPERATOR_OVERRODE)
+    still_due = market.listing.days_left[own] > LAST_EXPECTED_DAYS_BEFORE_MATURITY
+    readiness = Readiness.of(was_quoted, closed, still_due)
 
     rows = _tape_rows(tape, days, before, readiness.reference)
-    state = rows.select(
-        "date", "isin", "first_quoted", "in_reference", bid=f"bid_{CLOSE}", offer=f"offer_{CLOSE}"
-    ).with_columns(owner=pl.lit(index.market))
-    recorded = fixed[:, :, np.newaxis] & (days_left > 0)[:, np.newaxis, :]
-    recorded[0] = False
+    state = {
+        "last_prices": at_checkpoints(rows.select("date", *_CARRIED), days[1:].to_list(), window),
+        "standing": ruled.standing(window.checkpoints),
+    }
+    is_priced = (pl.col("date") > window.after) & pl.col("first_quoted").is_not_null()
     return Outcome(
         tables={
-            "tape": rows.filter(pl.col("date") > window.after).drop("in_reference"),
+            "tape": rows.filter(is_priced).drop("in_reference"),
             "days": pl.DataFrame([days, readiness.shortfalls(days, isins, index.currency)])
             .hstack([pl.Series(f"fixed_{f}", fixed[:, n]) for n, f in enumerate(FIXINGS)])
             .slice(1),
-            "price_decisions": _decisions(quotes, tape, recorded, days, isins).with_columns(
+            "price_decisions": decided.with_columns(
                 family=pl.lit(FAMILY), market=pl.lit(index.market)
             ),
         },
-        state={"last_prices": at_checkpoints(state, business_days.to_list(), window)},
+        state={name: rows.with_columns(owner=pl.lit(index.market)) for name, rows in state.items()},
     )
 
 
-def _days_to_maturity(
-    index: MtsIndex, terms: pl.DataFrame, days: pl.Series, isins: pl.Series
-) -> np.ndarray:
-    """Day x bond, on that day's terms. NaN where the bond is not in the market."""
-    grid = days.to_frame().join(isins.to_frame(), how="cross", maintain_order="left_right")
-    left = with_terms(grid, terms, "currency", "sector", "maturity_date").select(
-        pl.when(in_market(index)).then((pl.col("maturity_date") - pl.col("date")).dt.total_days())
+def _market(window: Window[MtsIndex], carried: pl.Series) -> Market:
+    index, feeds = window.indexes[0], window.feeds
+    calendar, terms = index_calendar(index, feeds), resolve_terms(feeds.rows("bonds"))
+    standing = window.carried("standing", **STANDING).drop("owner")
+    # A bond that matured on a closed day is still priced on the next open one.
+    unpaid = pl.col("maturity_date") > calendar.shift(window.first, -1)
+    in_play = pl.col("isin").is_in(terms.filter(in_market(index), unpaid)["isin"].implode())
+
+    prices = feeds.rows("prices", window.first, window.through)
+    reviews = reviews_for(feeds.rows("price_reviews").filter(in_play), FAMILY)
+    reviewed_on = reviews["date"].to_numpy()
+    reviews = reviews.filter(calendar.shift_all(reviewed_on, 0) == reviewed_on)
+    late = late_reviews(reviews, standing, window.after)
+    quoted = prices.select(pl.col("isin").unique()).filter(in_play)
+    isins = pl.concat([carried, quoted["isin"], reviews["isin"], standing["isin"]]).unique().sort()
+
+    # Only a bond that is quoted again is set against its neighbours at its standing quotes.
+    requoted = standing.join(quoted, on="isin", how="semi")
+    earlier = [feeds.rows("prices", on, on) for on in {*requoted["quoted_on"], *late["date"]}]
+    prices = pl.concat([prices, *earlier])
+    past = sorted({window.after, *standing["quoted_on"], *late["date"]})
+    days = pl.Series("date", past).append(calendar.days(window.first, window.through))
+    listing = Listing.of(terms, in_market(index), days, isins)
+
+    calculated = window.tables["thresholds"]
+    given = feeds.rows("thresholds").filter(
+        pl.col("currency").fill_null(index.currency) == index.currency,
+        pl.col("until").fill_null(date.max) >= window.first,
     )
-    return left.to_series().cast(pl.Float64).to_numpy().reshape(len(days), len(isins))
+    if not window.settings.prices.verify:
+        calculated, given = calculated.clear(), given.clear()
+    return Market(
+        listing=listing,
+        after=window.after,
+        alive=_alive(listing, calendar) | (days <= window.after).to_numpy()[:, np.newaxis],
+        quotes=lay_out(prices, FAMILY, days, isins),
+        second=lay_out(prices, FAMILY, days, isins, sources=["second"]),
+        limits=Limits.of(listing, calculated, given),
+        reviews=reviews,
+        standing=standing,
+    )
 
 
-def _alive(days_left: np.ndarray, days: pl.Series, calendar: Calendar) -> Flags:
+def _alive(listing: Listing, calendar: Calendar) -> Flags:
     """A bond stays until the first business day on or after its maturity, when it is repaid."""
-    dates = days.to_numpy()
+    dates = listing.days.to_numpy()
     since_previous = (dates - calendar.shift_all(dates, -1)).astype(np.int64)
-    alive: Flags = days_left + since_previous[:, np.newaxis] > 0
-    alive[0] = True
+    alive: Flags = listing.days_left + since_previous[:, np.newaxis] > 0
     return alive
 
 
 def _tape_rows(tape: Tape, days: pl.Series, before: pl.DataFrame, reference: Flags) -> pl.DataFrame:
+    """Also a row, with no `first_quoted`, for a bond that is quoted but has had no good price."""
     priced = ~np.isnan(tape.bid[:, -1])
     since = latest(priced & ~np.roll(priced, 1, axis=0))
-    first_quoted = np.where(since > 0, days.to_numpy()[since], before["first_quoted"].to_numpy())
-    day, bond = np.nonzero(priced)
+    carried = before["first_quoted"].fill_null(days[0]).to_numpy()
+    first_quoted = np.where(since > 0, days.to_numpy()[since], carried)
+    first_quoted[~priced] = np.datetime64("NaT")
+    kept = priced | reference
+    day, bond = np.nonzero(kept)
     columns = {
-        f"{name}_{fixing}": values[:, number][priced]
+        f"{name}_{fixing}": values[:, number][kept]
         for name, values in (("bid", tape.bid), ("offer", tape.offer), ("ruling", tape.ruling))
         for number, fixing in enumerate(FIXINGS)
     }
@@ -130,30 +145,9 @@ def _tape_rows(tape: Tape, days: pl.Series, before: pl.DataFrame, reference: Fla
         {
             "date": days.gather(day),
             "isin": before["isin"].gather(bond),
-            "first_quoted": pl.Series(first_quoted[priced], dtype=pl.Date),
-            "in_reference": reference[priced],
+            "first_quoted": pl.Series(first_quoted[kept], dtype=pl.Date),
+            "in_reference": reference[kept],
             **columns,
-        },
-        nan_to_null=True,
-    )
-
-
-def _decisions(
-    quotes: Quotes, tape: Tape, recorded: Flags, days: pl.Series, isins: pl.Series
-) -> pl.DataFrame:
-    unusual = recorded & (tape.ruling != Ruling.TAKEN) & (quotes.present | ~np.isnan(tape.bid))
-    day, fixing, bond = np.nonzero(unusual)
-    ruling = pl.Series(tape.ruling[unusual])
-    decisions, reasons = ({r.value: text[n] for r, text in EXPLANATIONS.items()} for n in (0, 1))
-    return pl.DataFrame(
-        {
-            "date": days.gather(day),
-            "fixing": pl.Series(FIXINGS).gather(fixing),
-            "isin": isins.gather(bond),
-            "quoted_price": quotes.bid[unusual],
-            "used_price": tape.bid[unusual],
-            "decision": ruling.replace_strict(decisions, return_dtype=pl.String),
-            "reason": ruling.replace_strict(reasons, return_dtype=pl.String),
         },
         nan_to_null=True,
     )

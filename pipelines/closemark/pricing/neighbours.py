@@ -1,0 +1,151 @@
+"""A bond's yield change against that of the bonds nearest to it in maturity.
+
+A bond's neighbours are of its own country and kind: covered or not, and with the same type of
+coupon. Their prices are as quoted, so that no bond's ruling depends on another's.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from closemark.bonds.schedule import PAR
+from closemark.bonds.yields import RegularFlows, yield_and_risk
+from closemark.pricing.listing import Listing
+from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices
+
+NEIGHBOURS = 4
+FEWEST_NEIGHBOURS = 2  # one bond alone could be wrong in the same way
+CONFIRMING_BP, CONFIRMING_SHARE = 3.0, 0.25  # of the neighbours' move, where that is more
+SUSPECT_BP, SUSPECT_SHARE = 10.0, 0.5
+# In a bond's last months a tick is worth many basis points, so a gap must also matter in price.
+SUSPECT_POINTS = 0.1
+
+_DAYS_IN_YEAR = 365.25
+_BLOCK = 8192  # keeps the solver's arrays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """A *moment* counts the fixings from the listing's first day."""
+
+    listing: Listing
+    # Day x fixing x bond. NaN where there is no quote that could be a price.
+    bid: Prices
+    offer: Prices
+
+    def confirm(self, bond: Positions, since: Positions, now: Positions) -> Flags:
+        """Whether both sides of each bond moved with its neighbours between the two moments."""
+        if not len(bond):
+            return np.zeros(0, dtype=bool)
+        near = self._nearest(bond, since, now)
+        agree = np.ones(len(bond), dtype=bool)
+        for yields in (self._bid_yields, self._offer_yields):
+            own, theirs = _changes_bp(yields, bond, near, since, now)
+            agree &= np.abs(own - theirs) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(theirs))
+        return agree
+
+    def far_gap_bp(self, bond: Positions, since: Positions, now: Positions) -> Prices:
+        """The bid's yield change less its neighbours', where that is suspect; else NaN."""
+        near = self._nearest(bond, since, now)
+        own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
+        gap = own - theirs
+        far = np.abs(gap) > np.fmax(SUSPECT_BP, SUSPECT_SHARE * np.abs(theirs))
+        matters = np.abs(gap) * self._years[now // len(FIXINGS), bond] > 100 * SUSPECT_POINTS
+        return np.where(far & matters, gap, np.nan)
+
+    def _nearest(self, bond: Positions, since: Positions, now: Positions) -> Positions:
+        """`NEIGHBOURS` x row: the nearest bonds with a yield at both moments; else -1."""
+        width = len(self.listing.isins)
+        owner = self.listing.terms["bond"].to_numpy().astype(np.int64)
+        quoted_as, near = self._quoted_as.ravel(), np.full((NEIGHBOURS, len(bond)), -1)
+        version = self.listing.version[now // len(FIXINGS), bond]
+        row, found = np.arange(len(bond)), np.zeros(len(bond), dtype=np.int64)
+        since, now = since * width, now * width
+        for ranked in self._by_distance:
+            other = ranked[version]
+            other_bond = owner[other]
+            left = other >= 0
+            usable = left & (quoted_as[now + other_bond] == other)
+            usable &= quoted_as[since + other_bond] >= 0
+            near[found, row] = np.where(usable, other_bond, -1)
+            found += usable
+            left &= found < NEIGHBOURS
+            if not left.all():
+                row, found, version, since, now = (
+                    values[left] for values in (row, found, version, since, now)
+                )
+            if not len(row):
+                break
+        return near
+
+    @cached_property
+    def _by_distance(self) -> Positions:
+        """Rank x version of terms: the versions of its possible neighbours, then -1."""
+        terms = self.listing.terms
+        kind = terms.select(pl.struct("country", "group", "coupon_type").rank("dense")).to_numpy()
+        bond, maturity = terms["bond"].to_numpy(), terms["maturity_date"].to_physical().to_numpy()
+        alike = (kind == kind.T) & (bond[:, np.newaxis] != bond)
+        ahead = maturity - maturity[:, np.newaxis]
+        # Of two as near, the shorter comes first, and then the first by ISIN.
+        distance = np.where(alike, 2 * np.abs(ahead) + (ahead > 0), np.inf)
+        order = np.argsort(distance, axis=1, kind="stable")[:, : alike.sum(axis=1).max(initial=0)]
+        return np.where(np.take_along_axis(alike, order, axis=1), order, -1).T
+
+    @cached_property
+    def _quoted_as(self) -> Positions:
+        """Moment x bond: the version of its terms, where its bid has a yield; else -1."""
+        versions = np.repeat(self.listing.version, len(FIXINGS), axis=0)
+        return np.where(np.isnan(self._bid_yields), -1, versions)
+
+    @cached_property
+    def _years(self) -> Prices:
+        return self.listing.days_left / _DAYS_IN_YEAR
+
+    @cached_property
+    def _bid_yields(self) -> Prices:
+        return self._yields_pct(self.bid)
+
+    @cached_property
+    def _offer_yields(self) -> Prices:
+        same = np.array_equal(self.bid, self.offer, equal_nan=True)
+        return self._bid_yields if same else self._yields_pct(self.offer)
+
+    def _yields_pct(self, clean: Prices) -> Prices:
+        """Moment x bond. Only changes count, so every bond is taken as regular and as settled."""
+        priced = ~np.isnan(clean) & (self._years > 0)[:, np.newaxis, :]
+        columns = (
+            self._years,
+            self.listing.term(pl.col("coupon_pct").fill_null(0.0)),
+            self.listing.term(pl.col("frequency").cast(pl.Float64)),
+        )
+        inputs = [np.broadcast_to(c[:, np.newaxis, :], clean.shape)[priced] for c in columns]
+        inputs.append(clean[priced])
+        blocks = [
+            _yield_pct(*(column[first : first + _BLOCK] for column in inputs))
+            for first in range(0, len(inputs[0]), _BLOCK)
+        ]
+        yields = np.full(clean.shape, np.nan)
+        yields[priced] = np.concatenate([[], *blocks])
+        return yields.reshape(len(clean) * len(FIXINGS), -1)
+
+
+def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Prices) -> Prices:
+    periods, coupon = years * frequency, coupon_pct / frequency
+    later = np.ceil(periods) - 1
+    to_next = periods - later
+    flows = RegularFlows(to_next, coupon, coupon, later, PAR)
+    return yield_and_risk(flows, clean + coupon * (1 - to_next), frequency)["yield_pct"]
+
+
+def _changes_bp(
+    yields: Prices, bond: Positions, near: Positions, since: Positions, now: Positions
+) -> tuple[Prices, Prices]:
+    """Each bond's own yield change, and the median of its neighbours': NaN with too few."""
+    theirs = np.where(near >= 0, yields[now, near] - yields[since, near], np.nan).T
+    theirs = np.sort(theirs, axis=1)
+    count, row = np.count_nonzero(~np.isnan(theirs), axis=1), np.arange(len(bond))
+    median = (theirs[row, (count - 1) // 2] + theirs[row, count // 2]) / 2
+    own = yields[now, bond] - yields[since, bond]
+    return 100 * own, 100 * np.where(count >= FEWEST_NEIGHBOURS, median, np.nan)

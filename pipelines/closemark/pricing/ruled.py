@@ -1,0 +1,191 @@
+"""A market's quotes, operators' decisions and standing quotes, ruled on together.
+
+Between windows a bond is remembered by its *standing* quotes: its last good price, the good price
+before that if it is suspect, and its latest quote if that is held for a breach.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from closemark.core.config import PriceSettings
+from closemark.pricing.last_good import Ruling, Rulings, Tape, is_good, last_moment
+from closemark.pricing.limits import Limits
+from closemark.pricing.listing import Listing
+from closemark.pricing.neighbours import Neighbours
+from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices, Quotes, placed, places
+from closemark.pricing.verification import NONE, Candidates, Verdicts, verify
+
+STANDING: dict[str, Any] = {
+    "isin": pl.String,
+    "quoted_on": pl.Date,
+    "fixing": pl.String,
+    "bid": pl.Float64,
+    "offer": pl.Float64,
+    "ruling": pl.Int8,
+}
+
+
+@dataclass(frozen=True)
+class Market:
+    """The listing's days up to `after` are those of the standing quotes and late decisions."""
+
+    listing: Listing
+    after: date
+    alive: Flags  # day x bond
+    quotes: Quotes
+    second: Quotes
+    limits: Limits
+    reviews: pl.DataFrame  # from `reviews_for`
+    standing: pl.DataFrame
+
+    @property
+    def is_past(self) -> Flags:
+        """By day."""
+        return (self.listing.days <= self.after).to_numpy()
+
+    def locate(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return placed(rows, self.listing.days, self.listing.isins)
+
+
+def late_reviews(reviews: pl.DataFrame, standing: pl.DataFrame, after: date) -> pl.DataFrame:
+    """The prices that operators gave for moments before the window, with no good price since.
+
+    A decision on a published day is first seen in the window after it, and becomes the last good
+    price there. One that was applied on its own day is that price already.
+    """
+    last_good = (
+        standing.filter(is_good(standing["ruling"].to_numpy()))
+        .sort("quoted_on", "fixing")
+        .unique("isin", keep="last")
+        .select("isin", "quoted_on", quoted_at="fixing")
+    )
+    day, since = pl.col("date"), pl.col("quoted_on")
+    is_older = (day < since) | ((day == since) & (pl.col("fixing") < pl.col("quoted_at")))
+    return (
+        reviews.filter(day <= after, pl.col("action") != "roll")
+        .join(last_good, on="isin", how="left")
+        .filter(~is_older.fill_null(False))
+        .select(reviews.columns)
+    )
+
+
+@dataclass(frozen=True)
+class Ruled:
+    market: Market
+    candidates: Candidates
+    verdicts: Verdicts
+    number: Positions  # day x fixing x bond: the candidate there, or `NONE`
+    tape: Tape
+
+    @classmethod
+    def of(cls, market: Market, settings: PriceSettings) -> "Ruled":
+        bid, offer, ruling = _reviewed(market, crossed_is_bad=settings.verify)
+        possible = (bid > 0) & (bid <= offer)
+        neighbours = Neighbours(
+            market.listing, np.where(possible, bid, np.nan), np.where(possible, offer, np.nan)
+        )
+        _keep_standing(market, bid, offer, ruling)
+        ruling[np.broadcast_to(~market.alive[:, np.newaxis, :], ruling.shape)] = Ruling.ROLLED
+
+        bond, day, fixing = np.nonzero(np.moveaxis(ruling != Ruling.ROLLED, 2, 0))
+        at = day, fixing, bond
+        candidates = _candidates(market, at, bid[at], offer[at], ruling[at])
+        verdicts = verify(candidates, neighbours, auto=settings.review == "auto")
+        number = np.full(ruling.shape, NONE)
+        ruling[at], number[at] = verdicts.ruling, np.arange(len(bond))
+        return cls(market, candidates, verdicts, number, Tape.of(bid, offer, ruling, market.alive))
+
+    def standing(self, days: Sequence[date]) -> pl.DataFrame:
+        """Rows of `STANDING` at the end of each of `days`, with that as `date`."""
+        listing, quotes, verdicts = self.market.listing, self.candidates, self.verdicts
+        closes = (listing.days.search_sorted(pl.Series(days), "right") * len(FIXINGS)).to_numpy()
+        moment = last_moment(self.number != NONE, self.market.alive)[closes - 1]
+        last = self.number[*np.divmod(moment, len(FIXINGS)), np.arange(len(listing.isins))]
+        on, last = np.nonzero(last != NONE)[0], last[last != NONE]
+
+        good = np.where(is_good(verdicts.ruling[last]), last, verdicts.last_good[last])
+        is_suspect = (good != NONE) & (verdicts.ruling[good] == Ruling.SUSPECT)
+        before = np.where(is_suspect, verdicts.last_good[good], NONE)
+        held = np.where(verdicts.ruling[last] == Ruling.BREACH, last, NONE)
+        kept = np.stack([before, good, held], axis=1)
+        on, at = on[np.nonzero(kept != NONE)[0]], kept[kept != NONE]
+        day, fixing = np.divmod(quotes.moment[at], len(FIXINGS))
+        return pl.DataFrame(
+            {
+                "date": pl.Series(days).gather(on),
+                "isin": listing.isins.gather(quotes.bond[at]),
+                "quoted_on": listing.days.gather(day),
+                "fixing": pl.Series(FIXINGS).gather(fixing),
+                "bid": quotes.bid[at],
+                "offer": quotes.offer[at],
+                "ruling": verdicts.ruling[at],
+            }
+        )
+
+
+def _reviewed(market: Market, *, crossed_is_bad: bool) -> tuple[Prices, Prices, Rulings]:
+    """The prices as the operators left them, and the ruling on each if it breaches nothing."""
+    quotes = market.quotes
+    bid, offer, positive = quotes.bid.copy(), quotes.offer.copy(), (quotes.bid > 0)
+    positive &= quotes.offer > 0
+    ruling = np.select(
+        [~quotes.present, ~positive, (bid > offer) & crossed_is_bad, quotes.indicative],
+        [Ruling.ROLLED, Ruling.NOT_POSITIVE, Ruling.CROSSED, Ruling.INDICATIVE],
+        Ruling.TAKEN,
+    ).astype(np.int8)
+    if market.reviews.is_empty():
+        return bid, offer, ruling
+
+    reviews = market.locate(market.reviews)
+    at = places(reviews.filter(action="accept"))
+    ruling[at] = np.where(positive[at], Ruling.OPERATOR_ACCEPTED, ruling[at])
+    at = places(reviews.filter(action="roll"))
+    failed = np.isin(ruling[at], [Ruling.NOT_POSITIVE, Ruling.CROSSED])
+    ruling[at] = np.where(failed, Ruling.OPERATOR_UPHELD, Ruling.OPERATOR_ROLLED)
+    overrides = reviews.filter(action="override")
+    at = places(overrides)
+    bid[at], offer[at] = overrides["bid"].to_numpy(), overrides["offer"].to_numpy()
+    ruling[at] = Ruling.OPERATOR_OVERRODE
+    return bid, offer, ruling
+
+
+def _keep_standing(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> None:
+    """Before the window, leave only the standing quotes, and the late decisions in their place."""
+    late = np.zeros(ruling.shape, dtype=bool)
+    if not market.reviews.is_empty():
+        rows = late_reviews(market.reviews, market.standing, market.after)
+        late[places(market.locate(rows))] = True
+        late &= np.isin(ruling, [Ruling.OPERATOR_ACCEPTED, Ruling.OPERATOR_OVERRODE])
+        late &= market.listing.listed[:, np.newaxis, :]
+    ruling[market.is_past[:, np.newaxis, np.newaxis] & ~late] = Ruling.ROLLED
+    standing = market.locate(market.standing.rename({"quoted_on": "date"}))
+    standing = standing.filter(~late[places(standing)])
+    for values, name in ((bid, "bid"), (offer, "offer"), (ruling, "ruling")):
+        values[places(standing)] = standing[name].to_numpy()
+
+
+def _candidates(
+    market: Market, at: tuple[Positions, ...], bid: Prices, offer: Prices, ruling: Rulings
+) -> Candidates:
+    day, fixing, bond = at
+    absences = np.cumsum(~market.alive, axis=0)[day, bond]
+    indicative = ruling == Ruling.INDICATIVE
+    return Candidates(
+        bond=bond,
+        moment=day * len(FIXINGS) + fixing,
+        opens=(np.diff(bond, prepend=NONE) != 0) | (np.diff(absences, prepend=0) != 0),
+        bid=bid,
+        offer=offer,
+        second_bid=market.second.bid[at],
+        second_offer=market.second.offer[at],
+        # The spread thresholds describe firm quotes, which an indicative one is not.
+        spread_limit=np.where(indicative, np.nan, market.limits.spread[day, bond]),
+        move_limit=market.limits.move[day, bond],
+        ruling=ruling,
+        settled=market.is_past[day] | ~((ruling == Ruling.TAKEN) | indicative),
+    )

@@ -1,0 +1,141 @@
+"""Ruling on each quote against its bond's last good price (MTS pricing 3.1).
+
+That is a recurrence, but only behind a quote that is held. So all quotes are first judged together,
+each against the one before it, and then only those that follow a held one are judged again.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from closemark.pricing.last_good import Ruling, Rulings, is_good
+from closemark.pricing.neighbours import Neighbours
+from closemark.pricing.quotes import Flags, Positions, Prices
+
+NONE = -1
+# Prices and thresholds are decimals: a difference that binary floats put this little over is equal.
+_FLOAT_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Every quote and operator's decision, in order of bond and then of time."""
+
+    bond: Positions
+    moment: Positions
+    opens: Flags  # the first since the bond came into the market
+    bid: Prices
+    offer: Prices
+    second_bid: Prices
+    second_offer: Prices
+    spread_limit: Prices
+    move_limit: Prices
+    ruling: Rulings  # what it comes to if it breaches nothing
+    settled: Flags  # ruled on before the window, or by an operator, or no possible price
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """One for each candidate."""
+
+    ruling: Rulings
+    last_good: Positions  # the candidate that was the last good price before it, or `NONE`
+    too_wide: Flags
+    too_far: Flags
+    gap_bp: Prices  # of a suspect quote's yield change from its neighbours'
+
+
+def exceeds(points: Prices, limit: Prices) -> Flags:
+    return points > limit + _FLOAT_NOISE
+
+
+def verify(quotes: Candidates, neighbours: Neighbours, *, auto: bool) -> Verdicts:
+    """With `auto`, a breach is accepted on evidence; without, only by an operator."""
+    every = np.arange(len(quotes.bond))
+    verdicts = Verdicts(
+        ruling=quotes.ruling.copy(),
+        last_good=np.where(quotes.opens, NONE, every - 1),
+        too_wide=exceeds(quotes.offer - quotes.bid, quotes.spread_limit),
+        too_far=np.zeros(len(every), dtype=bool),
+        gap_bp=np.full(len(every), np.nan),
+    )
+    review = _Review(quotes, neighbours, verdicts, auto)
+    review.judge(every, follows_held=np.zeros(len(every), dtype=bool))
+    review.follow_held_quotes()
+    review.flag_suspects()
+    return verdicts
+
+
+@dataclass(frozen=True)
+class _Review:
+    quotes: Candidates
+    neighbours: Neighbours
+    verdicts: Verdicts
+    auto: bool
+
+    def judge(self, at: Positions, follows_held: Flags) -> None:
+        quotes, verdicts = self.quotes, self.verdicts
+        good, ruling = verdicts.last_good[at], quotes.ruling[at]
+        move = np.abs(quotes.bid[at] - quotes.bid[good])
+        verdicts.too_far[at] = (good != NONE) & exceeds(move, quotes.move_limit[at])
+        breach = verdicts.too_wide[at] | verdicts.too_far[at]
+        ruling[breach & (ruling == Ruling.OPERATOR_ROLLED)] = Ruling.OPERATOR_UPHELD
+        breach &= ~quotes.settled[at]
+        ruling[breach] = Ruling.BREACH
+        if self.auto and breach.any():
+            ruling[breach] = self._on_evidence(at[breach], follows_held[breach])
+        verdicts.ruling[at] = ruling
+
+    def follow_held_quotes(self) -> None:
+        """Each round takes every bond to its next quote that was judged against the wrong price."""
+        ruling, last_good = self.verdicts.ruling, self.verdicts.last_good
+        count, run = len(ruling), np.cumsum(self.quotes.opens)
+        not_good = np.append(np.flatnonzero(~is_good(ruling)), count)
+        run = np.append(run, [NONE, NONE])
+        done = np.flatnonzero(self.quotes.opens)
+        while len(done):
+            # After a good price the first judgments stand, up to and including the next held one.
+            next_held = not_good[np.searchsorted(not_good, done, side="right")]
+            held = np.where(is_good(ruling[done]), next_held, done)
+            held = held[run[held + 1] == run[done]]
+            done = held + 1
+            last_good[done] = last_good[held]
+            self.judge(done, follows_held=ruling[held] == Ruling.BREACH)
+
+    def flag_suspects(self) -> None:
+        quotes, verdicts = self.quotes, self.verdicts
+        ruling, last_good = verdicts.ruling, verdicts.last_good
+        taken = (ruling == Ruling.TAKEN) | (ruling == Ruling.INDICATIVE)
+        checked = ~quotes.settled & ~np.isnan(quotes.move_limit) & (last_good != NONE)
+        at = np.flatnonzero(taken & checked)
+        if not len(at):
+            return
+        verdicts.gap_bp[at] = self._far_gap_bp(at, last_good[at])
+        far = at[~np.isnan(verdicts.gap_bp[at])]
+        # The quote that puts a suspect one right is far from it, but not from the price before.
+        before = last_good[last_good[far]]
+        puts_right = (before != NONE) & np.isnan(self._far_gap_bp(far, before))
+        for quote, would_put_right in zip(far, puts_right, strict=True):
+            if not (would_put_right and ruling[last_good[quote]] == Ruling.SUSPECT):
+                ruling[quote] = Ruling.SUSPECT
+
+    def _on_evidence(self, at: Positions, follows_held: Flags) -> Rulings:
+        quotes, good = self.quotes, self.verdicts.last_good[at]
+
+        def is_near(bid: Prices, offer: Prices) -> Flags:
+            apart = np.maximum(np.abs(quotes.bid[at] - bid), np.abs(quotes.offer[at] - offer))
+            return apart <= quotes.move_limit[at] + _FLOAT_NOISE
+
+        moved_alike = self.neighbours.confirm(
+            quotes.bond[at], quotes.moment[good], quotes.moment[at]
+        )
+        evidence = {
+            Ruling.BY_NEIGHBOURS: (good != NONE) & moved_alike,
+            Ruling.BY_SECOND_SOURCE: is_near(quotes.second_bid[at], quotes.second_offer[at]),
+            Ruling.BY_NEXT_FIXING: follows_held & is_near(quotes.bid[at - 1], quotes.offer[at - 1]),
+        }
+        return np.select([*evidence.values()], [*evidence], Ruling.BREACH).astype(np.int8)
+
+    def _far_gap_bp(self, at: Positions, since: Positions) -> Prices:
+        quotes = self.quotes
+        return self.neighbours.far_gap_bp(quotes.bond[at], quotes.moment[since], quotes.moment[at])
