@@ -107,10 +107,12 @@ def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame
         .group_by(_DAY)
         .agg(stated=pl.sum_horizontal("cost_bp", "hedge_bp").sum())
     )
-    growth = (pl.col("market_value") + pl.col("cash")) / pl.col("bought")
+    worth = evidence["constituents"].group_by(_DAY).agg(worth=pl.sum("market_value") + pl.sum("cash"))
+    growth = pl.col("worth") / pl.col("bought")
     days = (
         _bond_index_days(evidence)
         .join(bought.rename({"date": "previous_date"}), on=["previous_date", "index_id"])
+        .join(worth, on=_DAY, how="left")
         .join(costs, on=_DAY, how="left")
         .with_columns(held_bp=1e4 * (growth - 1) + pl.col("stated").fill_null(0.0))
     )
@@ -163,7 +165,7 @@ def _bond_index_days(evidence: Evidence) -> pl.DataFrame:
     level = pl.col("total_return_level")
     return (
         evidence["index_levels"]
-        .join(evidence["index_analytics"].select(*_DAY, "market_value", "cash"), on=_DAY)
+        .join(evidence["index_analytics"], on=_DAY, how="semi")
         .sort(_DAY)
         .with_columns(
             previous_date=pl.col("date").shift().over("index_id"),
