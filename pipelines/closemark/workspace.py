@@ -41,6 +41,8 @@ class Workspace:
         self,
         *files: PathLike | Sequence[PathLike],
         feed: str | None = None,
+        source: str | None = None,
+        id: str | None = None,
         check: bool = True,
     ) -> IngestReport:
         """Store the given files in that order, or the inbox's new ones."""
@@ -49,7 +51,8 @@ class Workspace:
             for given in files
             for file in ([given] if isinstance(given, str | os.PathLike) else given)
         ]
-        return _checked(ingest(Context.open(self.path), paths, feed), check)
+        context = Context.open(self.path)
+        return _checked(ingest(context, paths, feed, source=source, series_id=id), check)
 
     def run(
         self,

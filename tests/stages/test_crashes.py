@@ -82,7 +82,11 @@ class Rehearsal:
         assert_same_bits(self.workspace, self.bits)
 
         root, ledger = self.workspace.path, Context.open(self.workspace.path).ledger
-        leftovers = [*root.rglob("*.tmp"), *root.glob("store/runs/*"), *root.glob("store/scratch/*")]
+        leftovers = [
+            *root.rglob("*.tmp"),
+            *root.glob("store/runs/*"),
+            *root.glob("store/scratch/*"),
+        ]
         assert leftovers == []
         folders = sorted(int(path.name) for path in root.glob("published/0*"))
         assert folders == [row.id for row in ledger.all(Publication)]
@@ -108,7 +112,9 @@ def test_kills_at_random_moments_of_a_restatement(workspace, doomed):
     rehearsal = Rehearsal(workspace, doomed, "restate", "--reason", "A correction")
     moments, killed = random.Random(8), 0
     for _ in range(8):
-        killed += rehearsal.interrupt(seconds=moments.uniform(0, rehearsal.seconds)) == [-signal.SIGKILL]
+        killed += rehearsal.interrupt(seconds=moments.uniform(0, rehearsal.seconds)) == [
+            -signal.SIGKILL
+        ]
         rehearsal.recover()
         assert len(list(workspace.path.glob("reports/notices/*.md"))) == 1
     assert killed
@@ -156,7 +162,7 @@ import duckdb, pathlib, sys
 root, days = pathlib.Path(sys.argv[1]), set()
 while not (root / "stop").exists():
     with duckdb.connect(root / "warehouse.duckdb", read_only=True) as database:
-        row = database.sql(
+        row = database.execute(
             "SELECT (SELECT min(last_date) FROM indexes), (SELECT max(date) FROM index_levels),"
             "(SELECT max(date) FROM constituents), (SELECT max(date) FROM prices)"
         ).fetchone()

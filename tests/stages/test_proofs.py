@@ -46,7 +46,9 @@ CORRUPTIONS = {
 @pytest.mark.parametrize("name", CORRUPTIONS)
 def test_a_corrupt_result_is_blocked(name, tmp_path):
     table, corrupt, words = CORRUPTIONS[name]
-    config = CONFIG.replace('"MTS-BROAD", "MTS-BROAD-IG"', '"MTS-BROAD", "MTS-BROAD-[0-9]*", "*D-MID"')
+    config = CONFIG.replace(
+        '"MTS-BROAD", "MTS-BROAD-IG"', '"MTS-BROAD", "MTS-BROAD-[0-9]*", "*D-MID"'
+    )
     workspace = small_workspace(tmp_path, config=config)
     context = Context.open(workspace.path)
     ingest(context)

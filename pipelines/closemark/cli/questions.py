@@ -3,16 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import astuple, fields
 from itertools import chain
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from closemark.cli.app import command, open_workspace, workspace_root
-from closemark.cli.output import Format, FormatOption, print_rows, tell, warn
+from closemark.cli.output import Format, FormatOption, print_rows, tell
 from closemark.core.notices import SYNTHETIC
-
-InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 
 @command()
@@ -62,21 +59,4 @@ def query(
         batches: Iterator[list[Any]] = iter(lambda: result.fetchmany(10_000), [])
         print_rows([column[0] for column in result.description], chain.from_iterable(batches), form)
     if is_synthetic(layout):
-        tell(SYNTHETIC)
-
-
-@command()
-def analytics(
-    bonds: InputFile,
-    prices: InputFile,
-    settlement_days: Annotated[int, typer.Option(min=0, help="Business days to settlement.")] = 2,
-    calendar: Annotated[str, typer.Option(help="For settlement and ex-dividend dates.")] = "TARGET",
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Bond analytics from a bonds file and a prices file, with no workspace."""
-    from closemark.stages.analytics import file_analytics
-
-    rows = file_analytics(bonds, prices, settlement_days, calendar, warn)
-    print_rows(rows.columns, rows.iter_rows(), form)
-    if "synthetic" in prices.name.lower():
         tell(SYNTHETIC)

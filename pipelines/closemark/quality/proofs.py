@@ -107,7 +107,9 @@ def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame
         .group_by(_DAY)
         .agg(stated=pl.sum_horizontal("cost_bp", "hedge_bp").sum())
     )
-    worth = evidence["constituents"].group_by(_DAY).agg(worth=pl.sum("market_value") + pl.sum("cash"))
+    worth = (
+        evidence["constituents"].group_by(_DAY).agg(worth=pl.sum("market_value") + pl.sum("cash"))
+    )
     growth = pl.col("worth") / pl.col("bought")
     days = (
         _bond_index_days(evidence)

@@ -9,12 +9,14 @@ from closemark.stages.gate_status import gate_attention
 from closemark.store import query
 from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote, Withdrawal
 from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
+from closemark.store.warehouse import quoted
 
+# Filled in as text: to bind a parameter, DuckDB would import Polars and pandas.
 _LAST_DAYS_DECISIONS = """
     SELECT date, market, decision, list(DISTINCT isin ORDER BY isin)
     FROM price_decisions
     WHERE decision IN ('held', 'rolled', 'suspect') AND fixing = '17:15'
-        AND family = $family AND date = $day
+        AND family = {family} AND date = '{day}'
     GROUP BY ALL ORDER BY ALL
 """
 
@@ -142,7 +144,9 @@ def _price_decisions(context: Context, manifest: Manifest) -> list[str]:
         for family, record in manifest.families.items():
             days = {known.last_date for known in record.indexes.values() if known.last_date}
             for day in sorted(days):
-                found = database.execute(_LAST_DAYS_DECISIONS, {"family": family, "day": day})
+                found = database.execute(
+                    _LAST_DAYS_DECISIONS.format(family=quoted(family), day=day)
+                )
                 lines += [
                     f"{on}, {market}, {decision}: {_some(isins)}"
                     for on, market, decision, isins in found.fetchall()
