@@ -21,7 +21,7 @@ _FEED = "price_challenges"
 @dataclass(frozen=True)
 class Challenge:
     isin: str
-    date: date
+    day: date
     reason: str
     measure: str = "price"
     observed: float | None = None
@@ -39,8 +39,8 @@ def log_challenge(context: Context, challenge: Challenge, by: str | None = None)
     """Returns the challenge's number."""
     logged_at = now()
     received_on = challenge.received_on or logged_at.date()
-    if received_on < challenge.date:
-        raise UsageError(f"A price of {challenge.date} cannot be challenged on {received_on}.")
+    if received_on < challenge.day:
+        raise UsageError(f"A price of {challenge.day} cannot be challenged on {received_on}.")
     if not all(math.isfinite(v) for v in (challenge.observed, challenge.expected) if v is not None):
         raise UsageError("--observed and --expected must be numbers.")
     with context.layout.lock():
@@ -49,6 +49,7 @@ def log_challenge(context: Context, challenge: Challenge, by: str | None = None)
         number: int = inputs.scan(_FEED).select(pl.max("challenge_id")).collect().item() or 0
         row = asdict(challenge) | {
             "challenge_id": number + 1,
+            "date": challenge.day,
             "isin": known_isin(inputs, challenge.isin),
             "reason": required_reason(challenge.reason),
             "received_on": received_on,
