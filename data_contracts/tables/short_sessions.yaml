@@ -116,5 +116,5 @@ schema:
         physicalType: VARCHAR
         description: >-
           N for normal, X where a reset ended it, R after a reset, H where the underlying closed
-          indicative or held.
+          indicative or held, C where the index ceased.
         required: true

@@ -1,17 +1,15 @@
 """The family's one step: take each index through a window."""
 
-from collections.abc import Callable
 from datetime import date
 from decimal import localcontext
 from functools import cache, partial
 
-from closemark.core.errors import DataError
 from closemark.families.base import Outcome, Stop, Window
 from closemark.families.short import state, tables
 from closemark.families.short.definition import ShortIndex
-from closemark.families.short.formula import ARITHMETIC
-from closemark.families.short.history import AwaitedError, History
-from closemark.families.short.legs import Funding, Legs, Mark, legs_from
+from closemark.families.short.formula import ARITHMETIC, exact, rounded
+from closemark.families.short.history import History, Position
+from closemark.families.short.legs import Funding, Mark, route_from
 from closemark.families.short.market import Bar, Market
 
 
@@ -23,16 +21,19 @@ def calculate(window: Window[ShortIndex]) -> Outcome:
 
 
 def histories(window: Window[ShortIndex]) -> tuple[list[History], list[Stop]]:
-    positions, stops = state.carried(window)
-    live = (position.mark.day for position in positions.values() if position.level)
+    """One for each index that has started, and the stops of any."""
+    carried = state.carried(window)
+    live = (p.mark.day for p in carried.values() if isinstance(p, Position) and p.level)
     market = Market(window.feeds, window.after, window.through, min(live, default=window.after))
-    legs = cache(partial(legs_from, market=market))
-    stopped = {stop.index_id for stop in stops}
-    found = [History(i, market, positions.get(i.id)) for i in window.indexes if i.id not in stopped]
-    for history in found:
-        if stop := _start(history, window) or _advance(history, legs):
-            stops.append(stop)
-    return found, stops
+    route = cache(partial(route_from, market=market))
+    found, stops = [], []
+    for index in window.indexes:
+        opening = carried.get(index.id) or _start(index, market, window)
+        if isinstance(opening, Stop):
+            stops.append(opening)
+        elif opening:
+            found.append(History(index, market, route(opening.mark, Funding.of(index)), opening))
+    return found, stops + [history.stop for history in found if history.stop]
 
 
 def first_bar(index: ShortIndex, market: Market) -> Bar | None:
@@ -41,9 +42,9 @@ def first_bar(index: ShortIndex, market: Market) -> Bar | None:
     return next((bar for bar in bars if not market.lacks(index, bar.day)), None)
 
 
-def _start(history: History, window: Window[ShortIndex]) -> Stop | None:
-    index, market, base_date = history.index, history.market, history.index.base_date
-    if history.opening or (base_date and base_date > window.through):
+def _start(index: ShortIndex, market: Market, window: Window[ShortIndex]) -> Position | Stop | None:
+    base_date = index.base_date
+    if base_date and base_date > window.through:
         return None
     bar = first_bar(index, market)
     if base_date and index.base_is_fixed and (bar is None or bar.day != base_date):
@@ -53,31 +54,15 @@ def _start(history: History, window: Window[ShortIndex]) -> Stop | None:
             "is given with a level never moves. Ingest that close, or change base_date."
         )
         return Stop(index.id, max(base_date, window.first), reason)
-    if bar:
-        try:
-            history.start(bar)
-        except DataError as error:
-            return Stop(index.id, bar.day, str(error))
-    return None
-
-
-def _advance(history: History, legs: Callable[[Mark, Funding], Legs]) -> Stop | None:
-    index, position = history.index, history.position
-    if position is None or not position.level:
+    if bar is None:
         return None
-    ahead = legs(position.mark, Funding.of(index))
-    for leg in ahead.legs:
-        try:
-            position = history.advance(leg, position)
-        except DataError as error:
-            return Stop(index.id, leg.bar.day, str(error), isinstance(error, AwaitedError))
-        if not position.level:
-            return None
-    return Stop(index.id, *ahead.fault) if ahead.fault else None
+    spot = market.spot(index.conversion, bar.day) if index.conversion else None
+    return Position(Mark.at(bar), rounded(exact(index.first_level)), spot, spot)
 
 
 def _fee_warning(history: History) -> str | None:
-    first = next((day.leg for day in history.days if day.sessions), None)
+    legs = history.route.legs[: len(history.levels)]
+    first = next((leg for leg in legs if leg.end is not leg.start), None)
     if not (history.index.borrowing and first and first.fee_pct is None):
         return None
     return (

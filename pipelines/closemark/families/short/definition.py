@@ -62,6 +62,8 @@ class ShortIndex(IndexDefinition):
         unused = "base_total_return_level" if self.is_price_index else "base_price_level"
         if getattr(self, unused) is not None:
             raise ValueError(f"it has only a {self.level_column}, so drop {unused}.")
+        if not 0.01 <= self.first_level <= 1e12:
+            raise ValueError("its base level must be from 0.01 to 1e12.")
         if self.parent is not None:
             raise ValueError("a short index is no part of another, so drop parent.")
         return self

@@ -17,4 +17,5 @@ SHORT = Family(
     last_data_day=timetable.last_data_day,
     needs=timetable.needs,
     days=timetable.days,
+    held_up=timetable.held_up,
 )

@@ -1,20 +1,22 @@
 """One index from close to close: its sessions, reverse splits and cessation.
 
 Each level is rounded before the next is made from it, so this is a recurrence, and steps by day.
+Nearly every day is calm, and leaves nothing but its level.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from closemark.core.errors import DataError
+from closemark.families.base import Stop
 from closemark.families.short import events
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.events import SPLIT_BELOW, SPLIT_NOTICE_DAYS, SPLIT_RATIO, Event
 from closemark.families.short.formula import HIGHEST_LEVEL, Formula, Session, exact, rounded
-from closemark.families.short.legs import Leg, Mark
-from closemark.families.short.market import Bar, Market
+from closemark.families.short.legs import Leg, Mark, Route
+from closemark.families.short.market import Market
 from closemark.families.short.resets import Opening, from_bar, from_ticks
 
 
@@ -30,95 +32,108 @@ class Position(NamedTuple):
 
     mark: Mark
     level: Decimal  # in the underlying's currency; zero once the index has ceased
-    converted_level: Decimal  # in the index's own
     base_spot: Decimal | None  # the exchange rate on its first day, where it is converted
-    split: Split | None
+    spot: Decimal | None
+    split: Split | None = None
+
+    def converted(self, level: Decimal) -> Decimal:
+        """A level in the index's own currency (Daily Short 1.4)."""
+        return converted(level, self.spot, self.base_spot)
 
 
-class Day(NamedTuple):
-    day: date
-    status: str  # firm, indicative or approximate, even on the day that it ceases
-    position: Position  # at the close
-    leg: Leg | None = None  # None on the first day
-    sessions: tuple[Session, ...] = ()
-    split_ratio: int = 1
-    spot: Decimal | None = None
+def converted(level: Decimal, spot: Decimal | None, base_spot: Decimal | None) -> Decimal:
+    return rounded(level * spot / base_spot) if spot and base_spot else level
 
 
 @dataclass
 class History:
-    """An index's days in one window."""
+    """An index's days in one window. Day number n is that of the route's n-th leg."""
 
     index: ShortIndex
     market: Market
-    opening: Position | None  # None where it had not started before the window
-    days: list[Day] = field(default_factory=list)
+    route: Route
+    opening: Position  # at the last close before the window, else at the index's first
+    levels: list[Decimal] = field(default_factory=list)
+    splits: list[Split | None] = field(default_factory=list)  # pending at each close
+    spots: list[Decimal] = field(default_factory=list)  # empty unless it is converted
+    rebased: set[int] = field(default_factory=set)  # the days on which a split took effect
+    cut_up: dict[int, list[Session]] = field(default_factory=dict)  # days with an early end
     events: list[Event] = field(default_factory=list)
     warning: str | None = None
+    stop: Stop | None = None
 
     def __post_init__(self) -> None:
-        self._formula = formula = Formula.of(self.index)
-        self._conversion = self.index.conversion
-        # A leg that is well short of this can neither trigger a reset nor reach zero on the way.
-        wipe_out_pct = 100 / (formula.cash + formula.trading_cost)
-        self._calm_pct = 0.9 * float(min(formula.trigger_pct, wipe_out_pct))
+        self.formula = Formula.of(self.index)
+        if self.opening.level:
+            self._walk()
 
     @property
-    def position(self) -> Position | None:
-        return self.days[-1].position if self.days else self.opening
+    def starts(self) -> bool:
+        """Whether the window has the index's first day."""
+        return bool(self.levels) and self.route.legs[0].bar.day == self.opening.mark.day
 
-    def start(self, bar: Bar) -> None:
-        level = rounded(exact(min(self.index.first_level, float(HIGHEST_LEVEL))))
-        if not 0 < level < HIGHEST_LEVEL:
-            raise DataError(f"its base level, {self.index.first_level:g}, is out of range.")
-        spot = self._spot(bar.day)
-        position = Position(Mark.at(bar), level, level, spot, self._notice(bar.day, level))
-        self.days.append(Day(bar.day, _firmness(bar), position, spot=spot))
+    def position(self, day: date) -> Position | None:
+        """At the last close on or before the day."""
+        legs, count = self.route.legs, len(self.levels)
+        number = bisect_right(legs, day, hi=count, key=lambda leg: leg.bar.day) - 1
+        if number < 0:
+            return self.opening if self.opening.mark.day <= day else None
+        level, spot = self.levels[number], self.spots[number] if self.spots else None
+        return Position(legs[number].end, level, self.opening.base_spot, spot, self.splits[number])
 
-    def advance(self, leg: Leg, before: Position) -> Position:
-        day, split = leg.bar.day, before.split
-        spot = self._spot(day)
+    def sessions(self, number: int) -> list[Session]:
+        leg = self.route.legs[number]
         if leg.end is leg.start:
-            self.days.append(Day(day, _firmness(leg.bar), before, leg, spot=spot))
-            return before
+            return []
+        before = self.levels[number - 1] if number else self.opening.level
+        before *= SPLIT_RATIO if number in self.rebased else 1
+        whole_day = Session(leg.start.close, leg.bar.close, before, self.levels[number])
+        return self.cut_up.get(number, [whole_day])
 
-        level, ratio = before.level, 1
-        if split and not split.closes_left:
-            level, ratio = level * SPLIT_RATIO, SPLIT_RATIO
-            self.events.append(events.split_applied(day, split.triggered_on, before.level))
-            split = None
-        if leg.worst_pct < self._calm_pct:
-            session = self._formula.session(level, leg.start.close, leg.bar.close, leg.accrued)
-            sessions: tuple[Session, ...] = (session,)
-            status = _firmness(leg.bar)
-        else:
-            sessions, status = self._eventful(Opening(level, leg.start.close, leg.accrued), leg.bar)
+    def _walk(self) -> None:
+        level, split = self.opening.level, self.opening.split
+        closing, calm_pct = self.formula.closing, self.formula.calm_pct()
+        pair = self.index.conversion
+        for number, leg in enumerate(self.route.legs):
+            day = leg.bar.day
+            if pair and not self._has_spot(pair, day):
+                return
+            if leg.end is not leg.start:
+                if split and not split.closes_left:
+                    self.events.append(events.split_applied(day, split.triggered_on, level))
+                    self.rebased.add(number)
+                    level, split = level * SPLIT_RATIO, None
+                elif split:  # it goes ahead even if the level recovers
+                    split = split._replace(closes_left=split.closes_left - 1)
+                if leg.worst_pct < calm_pct:
+                    level = closing(level, leg.move_pct, leg.accrued)
+                else:
+                    level = self._wild_day(number, leg, level)
+            if level >= HIGHEST_LEVEL:
+                reason = f"its level would be {level:.3e}. Check its underlying and its rate."
+                self.stop = Stop(self.index.id, day, reason)
+                return
+            if level < SPLIT_BELOW and level and not split:
+                self.events.append(events.split_announced(day, level))
+                split = Split(day)
+            self.levels.append(level)
+            self.splits.append(split)
+            if not level:
+                pending = split.triggered_on if split else None
+                self.events += events.ceased(day, self.sessions(number)[-1], pending)
+                return
+        if self.route.fault:
+            self.stop = Stop(self.index.id, *self.route.fault)
 
-        converted = level = sessions[-1].level_end
-        if spot and before.base_spot:
-            converted = rounded(level * spot / before.base_spot)
-        if level >= HIGHEST_LEVEL:
-            raise DataError(f"its level would be {level:.3e}. Check its underlying and its rate.")
-        if not level:
-            self.events += events.ceased(day, sessions[-1], split.triggered_on if split else None)
-            split = None
-        elif split:  # it goes ahead even if the level has recovered
-            split = split._replace(closes_left=split.closes_left - 1)
-        else:
-            split = self._notice(day, level)
-        after = Position(leg.end, level, converted, before.base_spot, split)
-        self.days.append(Day(day, status, after, leg, sessions, ratio, spot))
-        return after
-
-    def _eventful(self, opening: Opening, bar: Bar) -> tuple[tuple[Session, ...], str]:
-        """The sessions and the status of a day on which the underlying rose far."""
-        index, formula, status = self.index, self._formula, _firmness(bar)
-        tape = self.market.tape(index.underlying, bar.day, index.close_time)
-        if tape:
+    def _wild_day(self, number: int, leg: Leg, level: Decimal) -> Decimal:
+        """The close of a day on which the underlying rose far."""
+        index, formula, bar = self.index, self.formula, leg.bar
+        opening = Opening(level, leg.start.close, leg.accrued)
+        if tape := self.market.tape(index.underlying, bar.day, index.close_time):
             sessions = from_ticks(formula, opening, tape, bar.close)
             trigger = formula.trigger_level(opening.underlying)
             if max(tick.level for tick in tape.ticks) < trigger <= exact(bar.high):
-                self.warning = (
+                self.warning = self.warning or (
                     f"was not reset on {bar.day}: the daily bar of {index.underlying} reaches the "
                     "trigger, but none of that day's ticks does. See that the ticks are complete."
                 )
@@ -127,28 +142,16 @@ class History:
         else:
             open_ = exact(bar.open) if bar.open else None
             sessions = from_bar(formula, opening, open_, exact(bar.high), bar.close)
-            status = "approximate" if len(sessions) > 1 else status
-        if len(sessions) > 1 or sessions[0].triggered_at:
+        first = sessions[0]
+        if len(sessions) > 1 or first.triggered_at:
             self.events.append(events.reset(bar.day, sessions, formula.trigger_pct))
-        return tuple(sessions), status
+        if len(sessions) > 1 or first.ended_at or first.underlying_end != bar.close:
+            self.cut_up[number] = sessions
+        return sessions[-1].level_end
 
-    def _notice(self, day: date, level: Decimal) -> Split | None:
-        if level >= SPLIT_BELOW:
-            return None
-        self.events.append(events.split_announced(day, level))
-        return Split(day)
-
-    def _spot(self, day: date) -> Decimal | None:
-        if self._conversion is None:
-            return None
-        if (spot := self.market.spot(self._conversion, day)) is None:
-            raise AwaitedError(self.market.missing_spot(self._conversion, day))
-        return spot
-
-
-class AwaitedError(DataError):
-    """Part of the day's data has not come."""
-
-
-def _firmness(bar: Bar) -> str:
-    return "indicative" if bar.status in ("I", "H") else "firm"
+    def _has_spot(self, pair: tuple[str, str], day: date) -> bool:
+        if spot := self.market.spot(pair, day):
+            self.spots.append(spot)
+        else:
+            self.stop = Stop(self.index.id, day, self.market.missing_spot(pair, day), waiting=True)
+        return spot is not None

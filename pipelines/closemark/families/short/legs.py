@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from closemark.core.errors import DataError
 from closemark.families.short.definition import ShortIndex
-from closemark.families.short.formula import ZERO, Accrued
+from closemark.families.short.formula import ZERO, Accrued, change_pct
+from closemark.families.short.funding import BorrowingFees, OvernightRate
 from closemark.families.short.market import Bar, Market
 
 
@@ -39,7 +40,8 @@ class Funding(NamedTuple):
 class Leg(NamedTuple):
     bar: Bar
     start: Mark
-    end: Mark  # the same as `start` while the index is suspended
+    end: Mark  # `start` itself on a day without a session: the first, or a suspended one
+    move_pct: Decimal = ZERO
     rate_pct: Decimal | None = None
     fee_pct: Decimal | None = None
     accrued: Accrued = Accrued()
@@ -47,42 +49,44 @@ class Leg(NamedTuple):
     worst_pct: float = 0.0
 
 
-@dataclass
-class Legs:
+@dataclass(eq=False)
+class Route:
+    """The legs from a mark to the window's end."""
+
     legs: list[Leg] = field(default_factory=list)
     fault: tuple[date, str] | None = None  # the day at which they end early, and why
 
 
-def legs_from(mark: Mark, funding: Funding, market: Market) -> Legs:
-    found = Legs()
-    for bar in market.bars(funding.underlying):
-        if bar.day <= mark.day:
-            continue
+def route_from(mark: Mark, funding: Funding, market: Market) -> Route:
+    route = Route()
+    rate = market.rate(funding.rate_id) if funding.rate_id else None
+    fees = market.fees(funding.underlying) if funding.borrowing else None
+    for bar in (bar for bar in market.bars(funding.underlying) if bar.day >= mark.day):
         try:
-            leg = _leg(mark, bar, funding, market)
+            leg = _leg(mark, bar, rate, fees, funding.days_in_year)
         except DataError as error:
-            found.fault = bar.day, str(error)
+            route.fault = bar.day, str(error)
             break
-        found.legs.append(leg)
+        route.legs.append(leg)
         mark = leg.end
-    return found
+    return route
 
 
-def _leg(start: Mark, bar: Bar, funding: Funding, market: Market) -> Leg:
+def _leg(
+    start: Mark, bar: Bar, rate: OvernightRate | None, fees: BorrowingFees | None, days_in_year: int
+) -> Leg:
     # Daily Short 1.7: calculated once on the latest value, and then suspended with the underlying.
-    if start.suspended and bar.status == "H" and bar.highest_tick is None:
+    stays_suspended = start.suspended and bar.status == "H" and bar.highest_tick is None
+    if stays_suspended or bar.day == start.day:
         return Leg(bar, start, start)
-    rate_pct = None
-    if funding.rate_id:
-        rate = market.rate(funding.rate_id)
-        if (rate_pct := rate.on(start.day)) is None:
-            raise DataError(rate.missing(start.day))
-    fee_pct = market.fees(funding.underlying).on(bar.day) if funding.borrowing else None
+    rate_pct = rate.on(start.day) if rate else None
+    if rate and rate_pct is None:
+        raise DataError(rate.missing(start.day))
+    fee_pct = fees.on(bar.day) if fees else None
     days = (bar.day - start.day).days
-    accrued = Accrued(
-        (rate_pct or ZERO) * days / funding.days_in_year,
-        (fee_pct or ZERO) * days / funding.days_in_year,
-    )
+    interest_pct = (rate_pct or ZERO) * days / days_in_year
+    borrowing_pct = (fee_pct or ZERO) * days / days_in_year
     rise_pct = 100 * (max(bar.high, bar.highest_tick or 0.0) / float(start.close) - 1)
-    worst_pct = max(rise_pct, 0.0) + float(abs(accrued.rate_pct) + abs(accrued.fee_pct))
-    return Leg(bar, start, Mark.at(bar), rate_pct, fee_pct, accrued, worst_pct)
+    worst_pct = max(rise_pct, 0.0) + float(abs(interest_pct) + borrowing_pct)
+    move_pct, accrued = change_pct(start.close, bar.close), Accrued(interest_pct, borrowing_pct)
+    return Leg(bar, start, Mark.at(bar), move_pct, rate_pct, fee_pct, accrued, worst_pct)

@@ -9,8 +9,8 @@ from closemark.core.errors import DataError
 from closemark.families.base import Window
 from closemark.families.short.calculation import histories
 from closemark.families.short.definition import ShortIndex
-from closemark.families.short.formula import ARITHMETIC, Formula, rounded
-from closemark.families.short.history import Day
+from closemark.families.short.formula import ARITHMETIC
+from closemark.families.short.history import History, Position
 from closemark.families.short.resets import HOLD, LIVE, Opening, Tape, Tick
 
 PULSE = timedelta(seconds=15)
@@ -35,36 +35,39 @@ def pulses(window: Window[ShortIndex]) -> list[Pulse]:
         found, stops = histories(window)
         if stops:
             raise DataError(f"{index.id} cannot be calculated on {stops[0].day}: {stops[0].reason}")
-        day = next((day for day in found[0].days if day.day == when), None)
-        if day is None:
+        (history,) = found
+        number = len(history.levels) - 1
+        if number < 0 or history.route.legs[number].bar.day != when:
             raise DataError(f"{index.id} has no level on {when}: {index.underlying} has no close.")
-        if day.leg is None:
+        if history.starts and number == 0:
             raise DataError(f"{index.id} starts at the close of {when}. Replay a later day.")
-        if not day.sessions:
+        if not history.sessions(number):
             raise DataError(f"{index.id} was suspended for all of {when}, so it has no pulses.")
-        tape = found[0].market.tape(index.underlying, when, index.close_time)
+        tape = history.market.tape(index.underlying, when, index.close_time)
         if tape is None:
             raise DataError(
                 f"There are no ticks of {index.underlying} for {when} among the inputs that "
                 f"{index.id} was calculated from. Ingest them in the ticks feed, and run again. "
                 "The day's terms are in the short_sessions view."
             )
-        return list(_pulses(Formula.of(index), day, tape))
+        return list(_pulses(history, number, tape))
 
 
-def _pulses(formula: Formula, day: Day, tape: Tape) -> Iterator[Pulse]:
-    assert day.leg is not None, "the day has sessions"
-    first, number = day.sessions[0], 1
-    opening = Opening(first.level_start, first.underlying_start, day.leg.accrued)
+def _pulses(history: History, day: int, tape: Tape) -> Iterator[Pulse]:
+    formula, leg, sessions = history.formula, history.route.legs[day], history.sessions(day)
+    close = history.position(leg.bar.day)
+    assert close is not None, "the day has a level"
+    first, number = sessions[0], 1
+    opening = Opening(first.level_start, first.underlying_start, leg.accrued)
     for tick, latest_live in _at_pulses(tape, first.underlying_start):
-        session = day.sessions[number - 1]
+        session = sessions[number - 1]
         if session.level_end and session.ended_at and tick.time >= session.ended_at + HOLD:
-            opening, session, number = Opening.after(session), day.sessions[number], number + 1
+            opening, session, number = Opening.after(session), sessions[number], number + 1
 
         status = "N" if number == 1 else "R"
         if session.ended_at and tick.time >= session.ended_at:
             if not session.level_end:
-                yield _pulse(day, tick, number, "ceased", session.level_end, "C")
+                yield _pulse(close, tick, number, "ceased", session.level_end, "C")
                 return
             phase, status, level = "hold", "X", session.level_end
         elif session.triggered_at and tick.time >= session.triggered_at:
@@ -74,7 +77,7 @@ def _pulses(formula: Formula, day: Day, tape: Tape) -> Iterator[Pulse]:
             phase = {"H": "suspended", "C": "closed"}.get(tick.status, "trading")
             value = latest_live if tick.status == "H" else tick.level
             level = opening.until(value, formula).level_end
-        yield _pulse(day, tick, number, phase, level, _NOT_LIVE.get(tick.status, status))
+        yield _pulse(close, tick, number, phase, level, _NOT_LIVE.get(tick.status, status))
 
 
 def _at_pulses(tape: Tape, previous_close: Decimal) -> Iterator[tuple[Tick, Decimal]]:
@@ -90,9 +93,10 @@ def _at_pulses(tape: Tape, previous_close: Decimal) -> Iterator[tuple[Tick, Deci
         pulse += PULSE
 
 
-def _pulse(day: Day, tick: Tick, session: int, phase: str, level: Decimal, status: str) -> Pulse:
-    if day.spot and day.position.base_spot:
-        level = rounded(level * day.spot / day.position.base_spot)
+def _pulse(
+    close: Position, tick: Tick, session: int, phase: str, level: Decimal, status: str
+) -> Pulse:
+    level = close.converted(level)  # at the day's one fixing
     published = None if tick.status == "I" else level.quantize(Decimal("0.01"), ROUND_HALF_UP)
     # A plain zero, since one to 13 places is printed as 0E-13.
     level = level or Decimal(0)

@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from closemark.families.short.formula import Accrued, Formula, Session
+from closemark.families.short.formula import Accrued, Formula, Session, change_pct
 
 OBSERVATION, HOLD = timedelta(minutes=15), timedelta(minutes=2)
 # The underlying's statuses under which its values count: normal, and part calculated (1.12).
@@ -66,7 +66,8 @@ class Opening(NamedTuple):
         return cls(session.level_end, session.underlying_end, Accrued())
 
     def until(self, underlying: Decimal, formula: Formula) -> Session:
-        return formula.session(self.level, self.underlying, underlying, self.accrued)
+        level = formula.closing(self.level, change_pct(self.underlying, underlying), self.accrued)
+        return Session(self.underlying, underlying, self.level, level)
 
 
 def from_ticks(formula: Formula, opening: Opening, tape: Tape, close: Decimal) -> list[Session]:

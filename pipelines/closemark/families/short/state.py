@@ -1,6 +1,5 @@
 """Each index's position, to and from the state that a window carries."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,35 +18,28 @@ _SCHEMA: dict[str, Any] = {
     "close": pl.Float64,
     "suspended": pl.Boolean,
     "level": pl.Decimal(38, 13),
-    "converted_level": pl.Decimal(38, 13),
     "base_spot": pl.Float64,
+    "spot": pl.Float64,
     "split_triggered_on": pl.Date,
     "split_closes_left": pl.Int32,
 }
 
 
-def carried(window: Window[ShortIndex]) -> tuple[dict[str, Position], list[Stop]]:
-    """The positions at the window's start, and a stop for each that no longer fits its index."""
+def carried(window: Window[ShortIndex]) -> dict[str, Position | Stop]:
+    """Each started index's position, or a stop where that no longer fits its keys."""
     rows = {row["owner"]: row for row in window.carried(_NAME, **_SCHEMA).iter_rows(named=True)}
-    positions, stops = {}, []
+    found: dict[str, Position | Stop] = {}
     for index in (index for index in window.indexes if index.id in rows):
         row = rows[index.id]
-        if row["follows"] != _follows(index):
+        if row["follows"] == _follows(index):
+            found[index.id] = _position(row)
+        else:
             reason = (
                 f"it has followed {row['follows']}, and cannot go on from there with "
-                f"{_follows(index)}. Restate its whole history, or define a new index."
+                f"{_follows(index)}. Put the old keys back, and define a new index for the new."
             )
-            stops.append(Stop(index.id, window.first, reason))
-            continue
-        triggered_on = row["split_triggered_on"]
-        positions[index.id] = Position(
-            Mark(row["marked_on"], exact(row["close"]), row["suspended"]),
-            row["level"],
-            row["converted_level"],
-            row["base_spot"] and exact(row["base_spot"]),
-            triggered_on and Split(triggered_on, row["split_closes_left"]),
-        )
-    return positions, stops
+            found[index.id] = Stop(index.id, window.first, reason)
+    return found
 
 
 def at_checkpoints(
@@ -55,22 +47,26 @@ def at_checkpoints(
 ) -> dict[str, pl.DataFrame]:
     rows, checkpoints = [], window.checkpoints
     for history in histories:
-        follows = _follows(history.index)
-        for checkpoint in checkpoints:
-            count = bisect_right(history.days, checkpoint, key=lambda day: day.day)
-            if position := history.days[count - 1].position if count else history.opening:
-                rows.append((history.index.id, checkpoint, follows, *_cells(position)))
+        owner, follows = history.index.id, _follows(history.index)
+        positions = ((day, history.position(day)) for day in checkpoints)
+        rows += [
+            (owner, day, follows, *_cells(position)) for day, position in positions if position
+        ]
     schema = {"owner": pl.String, "date": pl.Date, **_SCHEMA}
     return {_NAME: pl.DataFrame(rows, schema, orient="row")}
 
 
+def _position(row: dict[str, Any]) -> Position:
+    mark = Mark(row["marked_on"], exact(row["close"]), row["suspended"])
+    base_spot, spot = (row[name] and exact(row[name]) for name in ("base_spot", "spot"))
+    split = row["split_triggered_on"] and Split(row["split_triggered_on"], row["split_closes_left"])
+    return Position(mark, row["level"], base_spot, spot, split)
+
+
 def _cells(position: Position) -> tuple[object, ...]:
-    mark, level, converted_level, base_spot, split = position
-    return (
-        *(mark.day, float(mark.close), mark.suspended),
-        *(level, converted_level, float(base_spot) if base_spot else None),
-        *(split or (None, None)),
-    )
+    mark, level, base_spot, spot, split = position
+    spots = (float(each) if each else None for each in (base_spot, spot))
+    return (mark.day, float(mark.close), mark.suspended, level, *spots, *(split or (None, None)))
 
 
 def _follows(index: ShortIndex) -> str:
