@@ -10,7 +10,7 @@ from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ARITHMETIC, exact, rounded
 from closemark.families.short.history import History, Position
 from closemark.families.short.legs import Funding, Mark, route_from
-from closemark.families.short.market import Bar, Market
+from closemark.families.short.market import Market
 
 
 def calculate(window: Window[ShortIndex]) -> Outcome:
@@ -36,17 +36,13 @@ def histories(window: Window[ShortIndex]) -> tuple[list[History], list[Stop]]:
     return found, stops + [history.stop for history in found if history.stop]
 
 
-def first_bar(index: ShortIndex, market: Market) -> Bar | None:
-    """The first day, from its base date on, on which the index has all that it needs."""
-    bars = (b for b in market.bars(index.underlying) if b.day >= (index.base_date or date.min))
-    return next((bar for bar in bars if not market.lacks(index, bar.day)), None)
-
-
 def _start(index: ShortIndex, market: Market, window: Window[ShortIndex]) -> Position | Stop | None:
+    """At the first close, from its base date on, at which the index has all that it needs."""
     base_date = index.base_date
     if base_date and base_date > window.through:
         return None
-    bar = first_bar(index, market)
+    bars = (bar for bar in market.bars(index.underlying) if bar.day >= (base_date or date.min))
+    bar = next((bar for bar in bars if not market.lacks(index, bar.day)), None)
     if base_date and index.base_is_fixed and (bar is None or bar.day != base_date):
         has_close = any(each.day == base_date for each in market.bars(index.underlying))
         reason = (has_close and market.lacks(index, base_date)) or (

@@ -7,7 +7,6 @@ import polars as pl
 
 from closemark.core.dates import DAY
 from closemark.families.base import Feeds, Stop
-from closemark.families.short.calculation import first_bar
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ARITHMETIC
 from closemark.families.short.funding import ESTR_FROM
@@ -19,9 +18,10 @@ _LONGEST_HOLIDAY = timedelta(days=10)  # Tokyo's, in 2019
 
 def days(index: ShortIndex, feeds: Feeds, first: date, last: date) -> pl.Series:
     """Those on which the underlying has a close (Daily Short 1.7)."""
-    # Without a first day the store keeps what it reads, for the other indexes.
-    bars = feeds.rows("underlyings", None if first <= date.min + DAY else first, last)
-    return bars.filter(pl.col("underlying") == index.underlying)["date"].sort()
+    # The store keeps a feed that is asked for whole, which beats a scan for each of 49 indexes.
+    bars = feeds.rows("underlyings")
+    found = bars["date"].filter(bars["underlying"] == index.underlying)
+    return found.filter((found >= first) & (found <= last)).sort()
 
 
 def last_data_day(index: ShortIndex, feeds: Feeds, after: date) -> date | None:
@@ -44,7 +44,7 @@ def needs(index: ShortIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
 
 def held_up(index: ShortIndex, feeds: Feeds, last_date: date | None, target: date) -> Stop | None:
     """What a window cannot tell, since it does not see whether the data comes on a later day."""
-    closes = days(index, feeds, last_date or date.min, date.max)
+    closes = days(index, feeds, date.min, date.max)
     if closes.is_empty() or (index.base_date and index.base_date > target):
         return None
     unstarted = None if last_date else _cannot_start(index, feeds, closes)
@@ -59,7 +59,7 @@ def _cannot_start(index: ShortIndex, feeds: Feeds, closes: pl.Series) -> Stop | 
     with localcontext(ARITHMETIC):
         for through in (first, last):  # the first day nearly always serves
             market = Market(feeds, first - DAY, through, first)
-            if first_bar(index, market):
+            if not all(market.lacks(index, day) for day in closes.filter(closes <= through)):
                 return None
         return Stop(index.id, first, str(market.lacks(index, first)))
 
