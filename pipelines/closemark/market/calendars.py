@@ -39,6 +39,15 @@ def _monday(year: int, month: int, nth: int) -> date:
     return first + timedelta(days=-first.weekday() % 7, weeks=nth - 1)
 
 
+def _australia() -> Iterable[date]:
+    # Sydney's days in lieu of a weekend holiday were proclaimed until 2011; `holidays` lacks some.
+    usual = _national("AU", subdiv="NSW", categories=("public", "bank"))()
+    # (month, day) -> the weekdays on which that date stands in for a holiday at the weekend
+    in_lieu = {(1, 3): (0,), (1, 28): (0,), (12, 27): (0, 1), (12, 28): (0, 1)}
+    days = (date(year, *day) for year in _YEARS for day in in_lieu)
+    return [*usual, *(day for day in days if day.weekday() in in_lieu[day.month, day.day])]
+
+
 def _wgbi() -> Iterable[date]:
     # CaRD 5.2.1. One that falls on a weekend is observed on the Monday after.
     days = (date(year, *day) for year in _YEARS for day in ((1, 1), (12, 25)))
@@ -77,9 +86,7 @@ _CLOSED_DAYS: dict[str, Callable[[], Iterable[date]]] = {
     "US": lambda: holidays.financial_holidays("XSIF", years=_YEARS),
     "CANADA": _canada,
     "JAPAN": lambda: holidays.country_holidays("JP", years=_YEARS, categories=("public", "bank")),
-    "AUSTRALIA": lambda: holidays.country_holidays(
-        "AU", subdiv="NSW", years=_YEARS, categories=("public", "bank")
-    ),
+    "AUSTRALIA": _australia,
     "WEEKDAYS": tuple,
     "WGBI": _wgbi,
     "CHINA": _national("CN"),

@@ -76,6 +76,10 @@ class ExchangeRates:
         last_due = np.flatnonzero(self.is_due[: (day - self.origin).days + 1])
         return self.origin + timedelta(int(last_due[-1])) if len(last_due) else day
 
+    def has_any_on(self, day: date) -> bool:
+        at = (day - self.origin).days
+        return not all(np.isnan(rates.spot[at]) for rates in self.quoted.values())
+
     def _fixed_on(self, values: Floats) -> NDArray[np.int64]:
         return np.maximum.accumulate((self.is_due | ~np.isnan(values)) * np.arange(len(values)))
 

@@ -1,0 +1,44 @@
+"""Twelve-month expected return: carry and roll down on an unchanged curve (CaRD 5.1.2)."""
+
+import numpy as np
+import polars as pl
+
+from closemark.bonds.analytics import ResolvedBonds
+from closemark.bonds.curves import Curves
+from closemark.core.arithmetic import divide
+
+_CURVE = ("date", "effective_date", "country")
+
+
+def with_expected_returns(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
+    """Add `local_return_pct`, its `roll_down_pct`, and `spread_bp` over the bond's curve.
+
+    `rows` are the universe's bonds with their analytics, in the same order every time. Were its
+    yield to stay, a bond would earn that yield, compounded, with its coupons reinvested. The roll
+    down is what its price a year on gains from the curve's fall over that year of its life.
+    """
+    curve = rows.select(pl.struct(_CURVE).rank("dense") - 1).to_series().cast(pl.Int64).to_numpy()
+    years, yield_pct = rows["years_to_maturity"].to_numpy(), rows["yield_pct"].to_numpy()
+    curves = Curves.fit(curve, years, yield_pct)
+    now, later = (curves.yield_pct(curve, life) for life in (years, years - 1))
+    horizon = rows.select("terms_id", pl.col("settlement_date").dt.offset_by("1y"))
+    rolled, unrolled = (
+        bonds.dirty_price_at_yield(horizon.with_columns(yield_pct=rate)).fill_null(0.0)
+        for rate in (yield_pct + (later - now), yield_pct)
+    )
+    frequency = rows["frequency"].cast(pl.Float64).to_numpy()
+    carry_pct = 100 * np.expm1(frequency * np.log1p(yield_pct / 100 / frequency))
+    roll_down = 100 * divide(pl.lit(rolled - unrolled), pl.col("dirty_price"))
+    given = pl.col("carry_pct")
+    return rows.with_columns(
+        spread_bp=100 * (yield_pct - now),
+        roll_down_pct=pl.when(given.is_null()).then(roll_down),
+        local_return_pct=given.fill_null(roll_down + pl.lit(pl.Series(carry_pct))),
+    )
+
+
+def hedged_return_pct(local_pct: pl.Expr, spot: pl.Expr, forward: pl.Expr) -> pl.Expr:
+    """With a one-month hedge rolled twelve times at today's premium."""
+    month = divide(forward, spot)
+    quarter = month * month * month
+    return (100 + local_pct) * (quarter * quarter) * (quarter * quarter) - 100

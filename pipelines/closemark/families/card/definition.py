@@ -1,0 +1,93 @@
+"""A CaRD index's keys, and the built-in indexes (CaRD 5.8)."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from closemark.core.errors import unknown
+from closemark.families.base import Currency, IndexDefinition
+from closemark.market.calendars import calendar
+from closemark.market.ratings import LETTERS
+
+Variant = Literal["XOPV", "XOMV", "LO", "MARKET"]
+
+FAMILY = "card"
+MARKET = "world"
+BASIS = f"bid T+0 {MARKET}"
+CALENDAR = "WGBI"
+
+
+class CardIndex(IndexDefinition):
+    family: str = FAMILY
+    base_date: date = date(2006, 12, 31)
+    currency: Currency = "USD"
+    variant: Variant = "XOPV"
+    hedged: bool = True
+    exclude_countries: tuple[Annotated[str, Field(pattern=r"^[A-Z]{2}$")], ...] = ()
+    min_quality: str | None = None
+    country_multiple: PositiveFloat = 1.0
+    fixing_dates: tuple[date, ...] = ()
+
+    @field_validator("min_quality")
+    @classmethod
+    def _known_quality(cls, letters: str | None) -> str | None:
+        if letters is not None and letters not in LETTERS:
+            raise ValueError(unknown("S&P rating", letters, LETTERS))
+        return letters
+
+    @field_validator("fixing_dates")
+    @classmethod
+    def _one_index_day_a_month(cls, days: tuple[date, ...]) -> tuple[date, ...]:
+        months = [f"{day:%B %Y}" for day in days]
+        for day, month in zip(days, months, strict=True):
+            if not calendar(CALENDAR).is_open(day):
+                raise ValueError(f"the index is not calculated on {day}. Choose a day when it is.")
+            if months.count(month) > 1:
+                raise ValueError(f"{month} has more than one. Keep one.")
+        return tuple(sorted(days))
+
+    @model_validator(mode="after")
+    def _every_key_counts(self) -> Self:
+        if self.country_multiple != 1 and self.variant in ("LO", "MARKET"):
+            raise ValueError(f"country_multiple is for XOPV and XOMV, not {self.variant}. Drop it.")
+        if self.base_price_level is not None:
+            raise ValueError("a CaRD index has only a total return level. Drop base_price_level.")
+        return self
+
+    @property
+    def market(self) -> str:
+        return MARKET
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return super().owners | {BASIS}
+
+
+def _index(code: str, name: str, currency: str, *without: str, **keys: object) -> CardIndex:
+    names = {"id": code, "name": f"CaRD {name}, hedged in {currency}"}
+    return CardIndex.model_validate(
+        names | {"currency": currency, "exclude_countries": without} | keys
+    )
+
+
+_WORLD = "World Government Bond"
+BUILT_IN = (
+    _index("CFIIXPVU", f"{_WORLD} XOPV", "USD"),
+    _index("CFIIXPVE", f"{_WORLD} XOPV", "EUR"),
+    _index("CFIIXPVG", f"{_WORLD} XOPV", "GBP"),
+    _index("CFIIXPV4", f"Non-AUD {_WORLD} XOPV", "AUD", "AU"),
+    _index("CFIIXPVJ", f"{_WORLD} XOPV", "JPY"),
+    _index("CFIIXPV3", f"Non-JPY {_WORLD} XOPV", "JPY", "JP"),
+    _index("CFIIXPV1", f"{_WORLD} ex-BBB XOPV", "JPY", min_quality="A-"),
+    _index("CFIIXPV2", f"Non-JPY {_WORLD} ex-BBB XOPV", "JPY", "JP", min_quality="A-"),
+    _index(
+        "CARD-XJPY-XCNY-XBBB-JPY",
+        f"Non-JPY Non-CNY {_WORLD} ex-BBB XOPV",
+        *("JPY", "CN", "JP"),
+        min_quality="A-",
+    ),
+    _index("CARD-XOMV-USD", f"{_WORLD} XOMV", "USD", variant="XOMV"),
+    _index("CARD-LO-USD", f"{_WORLD} LO", "USD", variant="LO"),
+    _index("CARD-UNIVERSE-USD", f"{_WORLD} Universe", "USD", variant="MARKET"),
+)

@@ -1,0 +1,77 @@
+"""The universe's markets: which are members, and each one's currency and calendar (CaRD 5.1.1)."""
+
+from datetime import date
+
+import polars as pl
+
+from closemark.core.dates import month_start
+from closemark.families.base import Feeds
+
+_EURO = "AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
+# Country -> its currency and calendar, where the markets feed gives none.
+HOMES = dict.fromkeys(_EURO.split(), ("EUR", "TARGET")) | {
+    "AU": ("AUD", "AUSTRALIA"),
+    "CA": ("CAD", "CANADA"),
+    "CH": ("CHF", "SWITZERLAND"),
+    "CN": ("CNY", "CHINA"),
+    "DK": ("DKK", "DENMARK"),
+    "GB": ("GBP", "UK"),
+    "IL": ("ILS", "ISRAEL"),
+    "JP": ("JPY", "JAPAN"),
+    "KR": ("KRW", "KOREA"),
+    "MX": ("MXN", "MEXICO"),
+    "MY": ("MYR", "MALAYSIA"),
+    "NO": ("NOK", "NORWAY"),
+    "NZ": ("NZD", "NEW_ZEALAND"),
+    "PL": ("PLN", "POLAND"),
+    "SE": ("SEK", "SWEDEN"),
+    "SG": ("SGD", "SINGAPORE"),
+    "US": ("USD", "US"),
+    "ZA": ("ZAR", "SOUTH_AFRICA"),
+}
+CALENDAR_OF_CURRENCY = dict(HOMES.values())
+
+
+def first_profile_month(feeds: Feeds, through: date) -> date | None:
+    """The first month with a universe, if its profile is fixed in `through`'s month or before."""
+    horizon = month_start(through, 2)
+    firsts = (
+        feeds.rows(feed, None, horizon).select(pl.col(column).min()).item()
+        for feed, column in (("markets", "date"), ("universe", "month"))
+    )
+    return min((month_start(day) for day in firsts if day and day < horizon), default=None)
+
+
+def with_markets(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
+    """Add `member`, `min_outstanding` and `local_currency` by `country` to rows in month order."""
+    currencies = {country: currency for country, (currency, _) in HOMES.items()}
+    own = pl.col("country").replace_strict(currencies, default=None, return_dtype=pl.String)
+    versions = _versions(markets).select(
+        "month", "country", "member", "min_outstanding", local_currency=pl.coalesce("currency", own)
+    )
+    return rows.join_asof(versions, on="month", by="country", check_sortedness=False)
+
+
+def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
+    """Add `calendar` to rows in `month` order that have `country` and `currency`.
+
+    A market's first row also serves the month before, in which its first profile is fixed. With
+    no calendar known every weekday is open, so that a holiday stops the index for want of prices.
+    """
+    versions = _versions(markets).select("month", "country", "calendar")
+    early = versions.unique("country", keep="first").with_columns(
+        pl.col("month").dt.offset_by("-1mo")
+    )
+    versions = pl.concat([early, versions]).sort("month")
+    own = pl.col("currency").replace_strict(CALENDAR_OF_CURRENCY, default="WEEKDAYS")
+    return rows.join_asof(versions, on="month", by="country", check_sortedness=False).with_columns(
+        calendar=pl.coalesce("calendar", own)
+    )
+
+
+def _versions(markets: pl.DataFrame) -> pl.DataFrame:
+    return (
+        markets.sort("date")
+        .with_columns(month=pl.col("date").dt.month_start())
+        .unique(["month", "country"], keep="last", maintain_order=True)
+    )

@@ -1,0 +1,145 @@
+"""The base universe at a fixing, and each index's cut of it (CaRD 4, 5.1 and 5.4)."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from closemark.bonds.terms import has_feature, has_plain_cash_flows, resolve_terms, with_terms
+from closemark.families.base import Feeds
+from closemark.families.card.carry import with_expected_returns
+from closemark.families.card.definition import CardIndex
+from closemark.families.card.markets import with_markets
+from closemark.families.card.marks import resolved
+from closemark.families.card.quality import with_quality
+from closemark.families.card.timetable import Timetable
+from closemark.families.rules import Rule
+from closemark.market.ratings import NOTCH, letters
+
+OCCASION = ("date", "effective_date")
+# Each bucket's name and the years of life at which it begins: CaRD 5.1.2, note 5.
+BUCKETS = {"1-3Y": 1, "3-5Y": 3, "5-7Y": 5, "7-10Y": 7, "10-15Y": 10, "15Y+": 15}
+
+_TERMS = (
+    *("terms_id", "issuer", "country", "currency", "sector", "coupon_type", "features"),
+    *("frequency", "issue_date", "maturity_date"),
+)
+_MEASURED = (
+    *("dirty_price", "yield_pct", "modified_duration"),
+    *("local_return_pct", "roll_down_pct", "spread_bp"),
+)
+PRICED = Rule(
+    "priced by the fixing",
+    "CaRD 5.8",
+    pl.col("clean_price").is_not_null(),
+    pl.col("first_quoted"),
+    "first quoted on or before the fixing date",
+)
+
+
+def membership() -> list[Rule]:
+    """What puts a bond in the universe. A month in the universe feed needs only the first."""
+    maturity, par, issue = pl.col("maturity_date"), pl.col("par"), pl.col("issue_date")
+    sector, currency, features = pl.col("sector"), pl.col("currency"), pl.col("features")
+    is_fixed = has_plain_cash_flows() & ~has_feature("strip", "retail")
+    large_enough = (par >= pl.col("min_outstanding").fill_null(0.0)) & (par > 0)
+    kind = pl.concat_str("coupon_type", features, separator=", ", ignore_nulls=True)
+    is_local, is_settled = currency == pl.col("local_currency"), issue <= pl.col("settlement_date")
+    derived = [
+        Rule("member market", "CaRD 5.1.1", pl.col("member"), pl.col("country"), "a member"),
+        Rule("sovereign bond", "CaRD 4.1", sector == "sovereign", sector, "sovereign"),
+        Rule("local currency", "CaRD 4.1", is_local, currency, "its market's own"),
+        Rule("fixed-rate bullet", "CaRD 4.1", is_fixed, kind, "fixed; no sink, strip or retail"),
+        Rule(
+            "minimum life", "CaRD 5.4.1", maturity >= _years_on(1), maturity, "a year at month end"
+        ),
+        Rule("settled", "CaRD 4.2", is_settled, issue, "issued by the month end"),
+        Rule("minimum amount", "CaRD 4.2", large_enough, par, "its market's min_outstanding"),
+    ]
+    licensed, listed = pl.col("is_licensed"), pl.col("is_listed")
+    limit = "listed, where the universe feed has the month"
+    return [
+        Rule("listed constituent", "CaRD 4.1", listed | ~licensed, listed, limit),
+        *(replace(rule, passes=licensed | rule.passes) for rule in derived),
+    ]
+
+
+def cuts(index: CardIndex) -> list[Rule]:
+    """What the index leaves out of the universe."""
+    rules, country, quality = [], pl.col("country"), pl.col("quality")
+    if excluded := index.exclude_countries:
+        allowed = ~country.is_in(excluded).fill_null(False)
+        rules.append(Rule("country", "CaRD 5.8", allowed, country, f"not {', '.join(excluded)}"))
+    if floor := index.min_quality:
+        passes, limit = quality <= NOTCH[floor], f"{floor} or better"
+        rules.append(Rule("minimum quality", "CaRD 5.5", passes, letters(quality), limit))
+    return rules
+
+
+def eligibility(index: CardIndex) -> list[Rule]:
+    return [*membership(), *cuts(index), PRICED]
+
+
+def passes_all(rules: list[Rule]) -> pl.Expr:
+    return pl.all_horizontal(rule.passes.fill_null(False) for rule in rules)
+
+
+def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
+    """What the rules and the optimiser ask of each government bond, on each occasion.
+
+    An occasion has the `date` of its data, which may be any day on the tape, the profile's
+    `effective_date`, and the `settlement_date` at which it will be bought.
+    """
+    terms = resolve_terms(feeds.rows("bonds"))
+    occasions = occasions.sort(OCCASION).with_columns(
+        month=pl.col("effective_date").dt.month_start()
+    )
+    months = occasions["month"].to_list()
+    listed = feeds.rows("universe", min(months), max(months)).select(
+        "month", "isin", "carry_pct", listed_par="par", is_listed=True
+    )
+    current = pl.col("sector") == "sovereign", pl.col("maturity_date") > occasions["date"][0]
+    isins = pl.concat([terms.filter(current).select("isin"), listed.select("isin")])
+    rows = occasions.with_columns(is_licensed=pl.col("month").is_in(listed["month"].implode()))
+    rows = rows.join(isins.unique().sort("isin"), how="cross", maintain_order="left_right")
+    amounts = feeds.rows("amounts").sort("date")
+    available = pl.col("outstanding") - pl.col("unavailable").fill_null(0.0)
+    quotes = tape.select("date", "isin", "clean_price", "first_quoted", "shortfall")
+    is_known = (pl.col("issue_date") <= pl.col("date")) | pl.col("clean_price").is_not_null()
+    is_current = (pl.col("sector") == "sovereign") & (pl.col("maturity_date") > pl.col("date"))
+    rows = (
+        with_terms(rows, terms, *_TERMS)
+        .join(listed, on=["month", "isin"], how="left", maintain_order="left")
+        .join(quotes, on=["date", "isin"], how="left", maintain_order="left")
+        .with_columns(pl.col("is_listed").fill_null(False))
+        .filter(pl.col("is_listed") | (is_current & is_known))
+        .join_asof(
+            amounts.select("date", "isin", par=available),
+            on="date",
+            by="isin",
+            check_sortedness=False,
+        )
+        .with_columns(par=pl.coalesce("listed_par", "par"), bucket=_bucket())
+    )
+    rows = with_markets(with_quality(rows, feeds.rows("ratings")), feeds.rows("markets"))
+    return _measured(rows, terms, Timetable.of(feeds))
+
+
+def _measured(rows: pl.DataFrame, terms: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
+    """Every index's curves are those of the whole universe, whatever it leaves out."""
+    members = rows.filter(passes_all([*membership(), PRICED]))
+    if members.is_empty():
+        return rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in _MEASURED)
+    bonds = resolved(terms, members, timetable)
+    members = with_expected_returns(bonds.analytics(members).drop_nulls("yield_pct"), bonds)
+    key = [*OCCASION, "isin"]
+    return rows.join(members.select(*key, *_MEASURED), on=key, how="left", maintain_order="left")
+
+
+def _years_on(years: int) -> pl.Expr:
+    return pl.col("settlement_date").dt.offset_by(f"{years}y")
+
+
+def _bucket() -> pl.Expr:
+    """The bucket's number. A listed bond with under a year left goes in the first."""
+    _, *bounds = BUCKETS.values()
+    return pl.sum_horizontal(pl.col("maturity_date") >= _years_on(years) for years in bounds)
