@@ -16,7 +16,8 @@ from closemark.families.short.market import Market
 def calculate(window: Window[ShortIndex]) -> Outcome:
     with localcontext(ARITHMETIC):
         found, stops = histories(window)
-        warnings = {h.index.id: text for h in found if (text := h.warning or _fee_warning(h))}
+        said = {history.index.id: _fee_warnings(history) + history.warnings for history in found}
+        warnings = {index_id: " It ".join(texts) for index_id, texts in said.items() if texts}
         return Outcome(tables.of(found), state.at_checkpoints(found, window), stops, warnings)
 
 
@@ -56,12 +57,12 @@ def _start(index: ShortIndex, market: Market, window: Window[ShortIndex]) -> Pos
     return Position(Mark.at(bar), rounded(exact(index.first_level)), spot, spot)
 
 
-def _fee_warning(history: History) -> str | None:
+def _fee_warnings(history: History) -> list[str]:
     legs = history.route.legs[: len(history.levels)]
     first = next((leg for leg in legs if leg.end is not leg.start), None)
     if not (history.index.borrowing and first and first.fee_pct is None):
-        return None
-    return (
+        return []
+    return [
         f"has no borrowing fee in force for {history.index.underlying} on {first.bar.day}, and "
         "pays none until there is one. Ingest it in the borrow_fees feed, or set borrowing = false."
-    )
+    ]

@@ -9,6 +9,7 @@ from closemark.families.short.formula import Session, change_pct
 from closemark.market.calendars import calendar
 
 SPLIT_BELOW, SPLIT_RATIO, SPLIT_NOTICE_DAYS = Decimal(100), 100, 2  # Daily Short 4.9
+_FROM_BAR = "; approximated from the daily bar, for want of ticks"
 
 
 class Event(NamedTuple):
@@ -37,7 +38,7 @@ def reset(day: date, sessions: Sequence[Session], trigger_pct: Decimal) -> Event
         f"{_plain(sessions[0].underlying_start)}, and the index was reset {each}"
     )
     if not resets[0].triggered_at:
-        reason += "; approximated from the daily bar, for want of ticks"
+        reason += _FROM_BAR
     return Event(day, "reset", day, day, "applied", "Daily Short 4.8", reason, len(resets))
 
 
@@ -56,21 +57,19 @@ def split_applied(day: date, triggered_on: date, level: Decimal) -> Event:
     return Event(day, "split", triggered_on, day, "applied", "Daily Short 4.9", reason)
 
 
-def ceased(day: date, last: Session, split_triggered_on: date | None) -> list[Event]:
-    """The cessation, and the end of any split that was pending."""
+def split_cancelled(day: date, triggered_on: date) -> Event:
+    reason = f"the index ceased on {day}, before the split was due"
+    return Event(day, "split", triggered_on, None, "cancelled", "Daily Short 4.9", reason)
+
+
+def cessation(day: date, last: Session, is_approximate: bool) -> Event:
     when = f" by {last.ended_at:%H:%M:%S}" if last.ended_at else ""
     move_pct = change_pct(last.underlying_start, last.underlying_end)
     reason = (
         f"the underlying went from {_plain(last.underlying_start)} to "
         f"{_plain(last.underlying_end)} ({move_pct:+.2f}%){when}, which took the index to zero"
-    )
-    found = [Event(day, "cessation", day, day, "applied", "Daily Short 4.10", reason)]
-    if split_triggered_on:
-        reason = f"the index ceased on {day}, before the split was due"
-        found.append(
-            Event(day, "split", split_triggered_on, None, "cancelled", "Daily Short 4.9", reason)
-        )
-    return found
+    ) + _FROM_BAR * is_approximate
+    return Event(day, "cessation", day, day, "applied", "Daily Short 4.10", reason)
 
 
 def _plain(number: Decimal) -> str:

@@ -11,10 +11,10 @@ from closemark.families.short.definition import ShortIndex
 
 Number = TypeVar("Number", Decimal, pl.Expr)
 
-# The family's entry points calculate in this context, whatever their caller's is.
+# The family's entry points calculate in this context, whatever their caller's is. A stored
+# level has as many digits, so `rounded` refuses exactly those that could not be stored.
 ARITHMETIC = Context(prec=38)
 ZERO, HUNDRED = Decimal(0), Decimal(100)
-HIGHEST_LEVEL = Decimal("1e20")  # leaves a day's room below what 38 digits can hold
 _PERCENT, _PLACES = Decimal("0.01"), Decimal("1e-13")  # Daily Short 1.5
 
 

@@ -7,14 +7,14 @@ Nearly every day is calm, and leaves nothing but its level.
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
 from closemark.families.base import Stop
 from closemark.families.short import events
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.events import SPLIT_BELOW, SPLIT_NOTICE_DAYS, SPLIT_RATIO, Event
-from closemark.families.short.formula import HIGHEST_LEVEL, Formula, Session, exact, rounded
+from closemark.families.short.formula import Formula, Session, exact, rounded
 from closemark.families.short.legs import Leg, Mark, Route
 from closemark.families.short.market import Market
 from closemark.families.short.resets import Opening, from_bar, from_ticks
@@ -38,10 +38,10 @@ class Position(NamedTuple):
 
     def converted(self, level: Decimal) -> Decimal:
         """A level in the index's own currency (Daily Short 1.4)."""
-        return converted(level, self.spot, self.base_spot)
+        return _converted(level, self.spot, self.base_spot)
 
 
-def converted(level: Decimal, spot: Decimal | None, base_spot: Decimal | None) -> Decimal:
+def _converted(level: Decimal, spot: Decimal | None, base_spot: Decimal | None) -> Decimal:
     return rounded(level * spot / base_spot) if spot and base_spot else level
 
 
@@ -55,17 +55,23 @@ class History:
     opening: Position  # at the last close before the window, else at the index's first
     levels: list[Decimal] = field(default_factory=list)
     splits: list[Split | None] = field(default_factory=list)  # pending at each close
-    spots: list[Decimal] = field(default_factory=list)  # empty unless it is converted
+    # Both are empty unless the index is in another currency than its underlying.
+    spots: list[Decimal] = field(default_factory=list)
+    converted: list[Decimal] = field(default_factory=list)
     rebased: set[int] = field(default_factory=set)  # the days on which a split took effect
     cut_up: dict[int, list[Session]] = field(default_factory=dict)  # days with an early end
     events: list[Event] = field(default_factory=list)
-    warning: str | None = None
+    warnings: list[str] = field(default_factory=list)
     stop: Stop | None = None
 
     def __post_init__(self) -> None:
         self.formula = Formula.of(self.index)
-        if self.opening.level:
-            self._walk()
+        try:
+            if self.opening.level:
+                self._walk()
+        except InvalidOperation:
+            reason = "its level would be too large to store. Check that day's close and rates."
+            self.stop = Stop(self.index.id, self.route.legs[len(self.levels)].bar.day, reason)
 
     @property
     def starts(self) -> bool:
@@ -90,6 +96,10 @@ class History:
         whole_day = Session(leg.start.close, leg.bar.close, before, self.levels[number])
         return self.cut_up.get(number, [whole_day])
 
+    def is_approximate(self, number: int) -> bool:
+        """Whether a session ended early, and no tick says when."""
+        return number in self.cut_up and not self.cut_up[number][0].ended_at
+
     def _walk(self) -> None:
         level, split = self.opening.level, self.opening.split
         closing, calm_pct = self.formula.closing, self.formula.calm_pct()
@@ -109,18 +119,15 @@ class History:
                     level = closing(level, leg.move_pct, leg.accrued)
                 else:
                     level = self._wild_day(number, leg, level)
-            if level >= HIGHEST_LEVEL:
-                reason = f"its level would be {level:.3e}. Check its underlying and its rate."
-                self.stop = Stop(self.index.id, day, reason)
-                return
+            if pair:
+                self.converted.append(_converted(level, self.spots[-1], self.opening.base_spot))
             if level < SPLIT_BELOW and level and not split:
                 self.events.append(events.split_announced(day, level))
                 split = Split(day)
             self.levels.append(level)
             self.splits.append(split)
             if not level:
-                pending = split.triggered_on if split else None
-                self.events += events.ceased(day, self.sessions(number)[-1], pending)
+                self._cease(number, split)
                 return
         if self.route.fault:
             self.stop = Stop(self.index.id, *self.route.fault)
@@ -133,7 +140,7 @@ class History:
             sessions = from_ticks(formula, opening, tape, bar.close)
             trigger = formula.trigger_level(opening.underlying)
             if max(tick.level for tick in tape.ticks) < trigger <= exact(bar.high):
-                self.warning = self.warning or (
+                self.warnings.append(
                     f"was not reset on {bar.day}: the daily bar of {index.underlying} reaches the "
                     "trigger, but none of that day's ticks does. See that the ticks are complete."
                 )
@@ -142,12 +149,26 @@ class History:
         else:
             open_ = exact(bar.open) if bar.open else None
             sessions = from_bar(formula, opening, open_, exact(bar.high), bar.close)
+            if len(sessions) > 1:
+                self.warnings.append(
+                    f"is approximate on {bar.day}: {index.underlying} rose from {leg.start.close} "
+                    f"to a high of {bar.high}, and has no ticks to time the reset by. Check the "
+                    "bar, and ingest that day's ticks if there are any."
+                )
         first = sessions[0]
         if len(sessions) > 1 or first.triggered_at:
             self.events.append(events.reset(bar.day, sessions, formula.trigger_pct))
         if len(sessions) > 1 or first.ended_at or first.underlying_end != bar.close:
             self.cut_up[number] = sessions
         return sessions[-1].level_end
+
+    def _cease(self, number: int, split: Split | None) -> None:
+        day, last = self.route.legs[number].bar.day, self.sessions(number)[-1]
+        cessation = events.cessation(day, last, self.is_approximate(number))
+        self.events.append(cessation)
+        self.warnings.append(f"ceased on {day}: {cessation.reason}.")
+        if split:
+            self.events.append(events.split_cancelled(day, split.triggered_on))
 
     def _has_spot(self, pair: tuple[str, str], day: date) -> bool:
         if spot := self.market.spot(pair, day):

@@ -14,7 +14,7 @@ from closemark.core import contracts
 from closemark.core.arithmetic import divide
 from closemark.families.short.events import SPLIT_RATIO
 from closemark.families.short.formula import change_pct, terms_pct
-from closemark.families.short.history import History, converted
+from closemark.families.short.history import History
 from closemark.families.short.legs import Leg
 
 _LEVEL = pl.Decimal(38, 13)
@@ -46,19 +46,17 @@ def _days(histories: Sequence[History]) -> pl.DataFrame:
     own: list[str] = []  # in the index's own currency
     spots: list[float | None] = []
     for history in histories:
-        levels, base_spot = history.levels, history.opening.base_spot
-        day_spots = history.spots[: len(levels)]
-        local += map(str, levels)
-        spots += [float(spot) for spot in day_spots] or [None] * len(levels)
-        own += [
-            str(converted(levels[n], spot, base_spot)) for n, spot in enumerate(day_spots)
-        ] or local[-len(levels) :]
+        count = len(history.levels)
+        local += map(str, history.levels)
+        own += map(str, history.converted) if history.converted else local[-count:]
+        spots += map(float, history.spots[:count]) if history.converted else [None] * count
 
     def start(level: str) -> pl.Expr:
         is_first = pl.col(_ROW).is_in([row for _, row in starts])
         before = pl.when(is_first).then(f"carried_{level}").otherwise(pl.col(level).shift())
         return (before * pl.col("split_ratio")).cast(_LEVEL)
 
+    approximate = [row + n for h, row in starts for n in h.cut_up if h.is_approximate(n)]
     is_rebased = pl.col(_ROW).is_in([row + n for history, row in starts for n in history.rebased])
     return (
         _indexes(histories)[np.repeat(np.arange(len(histories)), counts)]
@@ -70,7 +68,7 @@ def _days(histories: Sequence[History]) -> pl.DataFrame:
             level=pl.Series(own).cast(pl.Float64),
             fx_rate=pl.Series(spots, dtype=pl.Float64),
             split_ratio=pl.when(is_rebased).then(SPLIT_RATIO).otherwise(1),
-            status=pl.when(pl.col(_ROW).is_in(_approximate_rows(starts)))
+            status=pl.when(pl.col(_ROW).is_in(approximate))
             .then(pl.lit("approximate"))
             .when("is_held")
             .then(pl.lit("indicative"))
@@ -108,16 +106,6 @@ def _legs(legs: Sequence[Leg]) -> pl.DataFrame:
             "fee_pct": _floats(leg.fee_pct for leg in legs),
         }
     )
-
-
-def _approximate_rows(starts: Sequence[tuple[History, int]]) -> list[int]:
-    """Where a session ends early and no tick says when."""
-    return [
-        row + number
-        for history, row in starts
-        for number, sessions in history.cut_up.items()
-        if not sessions[0].ended_at
-    ]
 
 
 def _levels(days: pl.DataFrame) -> pl.DataFrame:
