@@ -1,0 +1,103 @@
+"""Exchange rates and interest rates: inverted, in the wrong unit, or sent again."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from closemark.families.base import Feeds
+from closemark.quality import history
+from closemark.quality.measures import Sheet, count, largest, words
+
+# Deposit rates and forwards may come once a month.
+_GAP = timedelta(days=70)
+MEMORY = _GAP + 2 * history.RECENT
+
+_LONG_WEEKEND = timedelta(days=4)
+_RATE_IS_CARRIED = timedelta(days=10)
+# Nearer to zero, honest rates go from 0.1 to 0.001 and back.
+_CLEAR_OF_ZERO_PCT = 0.2
+
+
+def fx(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
+    spot, forward = pl.col("spot"), pl.col("forward_1m")
+    rows = history.with_past(rows, ["base", "quote"], "spot", _GAP)
+    rows = rows.with_columns(
+        pair=pl.format("{}/{}", "base", "quote"),
+        unchanged=spot == pl.col("last"),
+        fingerprint=history.fingerprint("spot"),
+    )
+    days = rows.group_by("date").agg(**history.day_totals()).with_columns(feed=pl.lit("fx"))
+    days = history.with_repeats(days, ["feed"]).filter(pl.col("compared") >= 3)
+    days = history.open_days(days.filter(pl.col("repeated") > 0.5), feeds, ["TARGET"])
+    opposite = rows.select("date", base="quote", quote="base", opposite="spot")
+    rows = rows.join(days.select("date", "repeated", "same_as"), on="date", how="left").join(
+        opposite, on=["date", "base", "quote"], how="left"
+    )
+
+    # Over weeks, a rate may drift through parity and come to rest at its own inverse.
+    is_recent = pl.col("date") - pl.col("last_date") <= timedelta(days=7)
+    move = history.jump("spot")
+    inverted = pl.when(_is_inverse(spot, pl.col("last")), is_recent | (move > 1.3)).then(move)
+    premium = history.times(spot, forward)
+    odd_forward = (premium > 1.3) | (_is_inverse(forward, spot) & (premium > 1.05))
+    moved = words("{} at {} after {}", "pair", spot, "last")
+    measures = [
+        largest("inverted_move_pct", 100 * (inverted - 1), moved, above=2),
+        largest("spot_factor", move, moved, above=1.1),
+        count(
+            "odd_forwards",
+            odd_forward,
+            words("{} at {} spot and {} forward", "pair", spot, forward),
+        ),
+        largest(
+            "two_way_gap_pct",
+            100 * (history.times(spot, 1 / pl.col("opposite")) - 1),
+            words("{} at {}, and the other way at {}", "pair", spot, "opposite"),
+            above=1,
+        ),
+        largest("repeated_share", pl.col("repeated"), words("those of {}", "same_as")),
+    ]
+    return [Sheet(_by_currency(rows), measures)]
+
+
+def _is_inverse(rate: pl.Expr, other: pl.Expr) -> pl.Expr:
+    """Whether a rate is far nearer to the other's inverse than to the other."""
+    return 4 * (rate * other).log().abs() < (rate / other).log().abs()
+
+
+def _by_currency(rows: pl.DataFrame) -> pl.DataFrame:
+    """A pair counts for both currencies, but a bad EUR/JPY among many euro rates is the yen's."""
+    sides = pl.concat(rows.with_columns(market=side) for side in ("base", "quote"))
+    sides = sides.with_columns(pairs=pl.len().over("date", "market"))
+    is_hub = (pl.col("pairs") > 1) & (pl.col("pairs").min().over("date", "series") == 1)
+    return sides.filter(~is_hub | pl.col("repeated").is_not_null())
+
+
+def rates(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
+    rate = pl.col("rate_pct")
+    rows = history.with_past(rows, ["rate_id"], "rate_pct", _GAP)
+    # A day's rate earns until the next calculation day, whose level may come after the next rate.
+    next_date = pl.col("date").shift(-1).over("series")
+    rows = rows.with_columns(
+        market="rate_id",
+        until=pl.min_horizontal(next_date + _LONG_WEEKEND, pl.col("date") + _RATE_IS_CARRIED),
+    )
+    past = [pl.col("last"), pl.coalesce("prior", "last")]
+
+    as_fraction = pl.all_horizontal(
+        [(p / rate).is_between(50, 200) & (p.abs() >= _CLEAR_OF_ZERO_PCT) for p in past]
+    )
+    as_bp = pl.all_horizontal([(rate / p).is_between(50, 200) for p in past]) & (rate.abs() >= 5)
+    moved = words("{} after {}", rate, "last")
+    return [
+        Sheet(
+            rows,
+            [
+                count("rescaled_rates", as_fraction | as_bp, moved),
+                largest(
+                    "move_pct", pl.min_horizontal((rate - p).abs() for p in past), moved, above=2
+                ),
+                largest("size_pct", rate.abs(), words("{}", rate), above=25),
+            ],
+        )
+    ]
