@@ -97,11 +97,12 @@ class Desk:
     def is_far(self, last, quote):
         if not (changes := self.changes(last, quote, "bid")):
             return False
-        gap, years = abs(changes[0] - changes[1]), self.days_left(quote) / 365.25
-        return gap > max(10, abs(changes[1]) / 2) and gap * years > 10
+        (own, middle, theirs), least = changes, max(10, 10 * 365.25 / self.days_left(quote))
+        far = [each for each in theirs if abs(own - each) > max(least, abs(each) / 2)]
+        return abs(own - middle) > least and len(far) > len(theirs) / 2
 
     def changes(self, last, quote, side):
-        """The bond's own yield change and its neighbours' median, if there are both."""
+        """The bond's own yield change, its neighbours' median and theirs, if there are any."""
         own = self.bonds[quote["isin"]]
 
         def change(isin):
@@ -120,7 +121,7 @@ class Desk:
         theirs = [change(bond["isin"]) for bond in sorted(others, key=distance)]
         theirs = [each for each in theirs if each is not None][:4]
         mine = change(own["isin"])
-        return (mine, median(theirs)) if len(theirs) >= 2 and mine is not None else None
+        return (mine, median(theirs), theirs) if len(theirs) >= 2 and mine is not None else None
 
     def days_left(self, quote):
         return (day(self.bonds[quote["isin"]]["maturity_date"]) - day(quote["date"])).days

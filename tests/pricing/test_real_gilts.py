@@ -94,7 +94,6 @@ def test_errors_of_five_to_ten_points_are_held(spoiled):
 
 def test_errors_of_one_point_in_short_gilts_are_suspect_where_they_are_not_held(spoiled):
     slips = spoiled.filter(pl.col("error").abs() == 1)
-    share(slips, "held")
     assert share(slips.filter(pl.col("decision") != "held"), "suspect") == 1
 
 

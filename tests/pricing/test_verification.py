@@ -155,3 +155,7 @@ def test_a_fixing_is_indicative_with_over_three_quarters_held(tmp_path, held, bo
     workspace.run()
     fixings = workspace.query("SELECT fixing, status FROM index_fixings WHERE date = '2024-05-02'")
     assert dict(fixings.rows()) == {"11:00": status, "17:15": "firm"}
+
+
+def test_two_wrong_neighbours_do_not_make_a_true_quote_suspect():
+    assert curve(FLAT, [100.8, 100.8, 100, 100, 100]) == {"B0": "suspect", "B1": "suspect"}

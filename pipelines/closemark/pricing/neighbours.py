@@ -43,17 +43,24 @@ class Neighbours:
         agree = np.ones(len(bond), dtype=bool)
         for yields in (self._bid_yields, self._offer_yields):
             own, theirs = _changes_bp(yields, bond, near, since, now)
-            agree &= np.abs(own - theirs) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(theirs))
+            median = _median(theirs)
+            agree &= np.abs(own - median) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(median))
         return agree
 
     def far_gap_bp(self, bond: Positions, since: Positions, now: Positions) -> Prices:
-        """The bid's yield change less its neighbours', where that is suspect; else NaN."""
+        """The bid's yield change less its neighbours' median, where that is suspect; else NaN.
+
+        Two wrong neighbours would drag the median, so it must also be far from most of them.
+        """
         near = self._nearest(bond, since, now)
         own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
-        gap = own - theirs
-        far = np.abs(gap) > np.fmax(SUSPECT_BP, SUSPECT_SHARE * np.abs(theirs))
-        matters = np.abs(gap) * self._years[now // len(FIXINGS), bond] > 100 * SUSPECT_POINTS
-        return np.where(far & matters, gap, np.nan)
+        years = self._years[now // len(FIXINGS), bond]
+        least_bp = np.fmax(SUSPECT_BP, 100 * SUSPECT_POINTS / np.where(years > 0, years, np.nan))
+        far = np.abs(own - theirs) > np.fmax(least_bp, SUSPECT_SHARE * np.abs(theirs))
+        at = np.flatnonzero(2 * far.sum(axis=0) > (near >= 0).sum(axis=0))
+        gap = np.full(len(bond), np.nan)
+        gap[at] = own[at] - _median(theirs[:, at])
+        return np.where(np.abs(gap) > least_bp, gap, np.nan)
 
     def _nearest(self, bond: Positions, since: Positions, now: Positions) -> Positions:
         """`NEIGHBOURS` x row: the nearest bonds with a yield at both moments; else -1."""
@@ -142,10 +149,14 @@ def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Pric
 def _changes_bp(
     yields: Prices, bond: Positions, near: Positions, since: Positions, now: Positions
 ) -> tuple[Prices, Prices]:
-    """Each bond's own yield change, and the median of its neighbours': NaN with too few."""
-    theirs = np.where(near >= 0, yields[now, near] - yields[since, near], np.nan).T
-    theirs = np.sort(theirs, axis=1)
-    count, row = np.count_nonzero(~np.isnan(theirs), axis=1), np.arange(len(bond))
-    median = (theirs[row, (count - 1) // 2] + theirs[row, count // 2]) / 2
-    own = yields[now, bond] - yields[since, bond]
-    return 100 * own, 100 * np.where(count >= FEWEST_NEIGHBOURS, median, np.nan)
+    """Each bond's own yield change, and each of its neighbours'."""
+    theirs = np.where(near >= 0, yields[now, near] - yields[since, near], np.nan)
+    return 100 * (yields[now, bond] - yields[since, bond]), 100 * theirs
+
+
+def _median(changes: Prices) -> Prices:
+    """Of each column's neighbours; NaN where there are too few."""
+    ordered, column = np.sort(changes, axis=0), np.arange(changes.shape[1])
+    count = np.count_nonzero(~np.isnan(changes), axis=0)
+    median = (ordered[(count - 1) // 2, column] + ordered[count // 2, column]) / 2
+    return np.where(count >= FEWEST_NEIGHBOURS, median, np.nan)
