@@ -73,6 +73,7 @@ class FrameFeeds:
 class Calculated:
     tables: dict
     stops: dict
+    warnings: dict
 
     def rows(self, table, *columns, **equal):
         """The columns of the rows that have the given values. Dates go in and out as text."""
@@ -99,8 +100,9 @@ def calculate(indexes, cuts=(), through=None, roll_missing_days=False, **feeds):
     feeds = FrameFeeds({name: feed_rows(name, rows) for name, rows in feeds.items()})
     first, last = feeds.span("prices")
     settings = Settings(prices=PriceSettings(verify=False))
-    parts, states, stops = defaultdict(list), {}, {}
-    for after, end in pairwise([month_end_before(first), *cuts, day(through) if through else last]):
+    parts, states, stops, warnings = defaultdict(list), {}, {}, {}
+    ends = [day(str(end)) for end in (*cuts, through or last)]
+    for after, end in pairwise([month_end_before(first), *ends]):
         window = Window(indexes, after, end, replace(feeds, through=end), settings)
         tables = {}
         for name, step in MTS.steps.items():
@@ -110,12 +112,14 @@ def calculate(indexes, cuts=(), through=None, roll_missing_days=False, **feeds):
             )
             tables = tables | dict(outcome.tables)
             states[name] = {k: v.filter(date=end).drop("date") for k, v in outcome.state.items()}
+            warnings = {**outcome.warnings, **warnings}
             for stop in outcome.stops:
                 if stop.index_id not in stops or stop.day < stops[stop.index_id].day:
                     stops[stop.index_id] = stop
         for name in set(MTS.tables) & set(tables):
             parts[name].append(contracts.table(name).conform(tables[name]))
-    return Calculated({n: _published(n, pl.concat(p), stops) for n, p in parts.items()}, stops)
+    published = {name: _published(name, pl.concat(rows), stops) for name, rows in parts.items()}
+    return Calculated(published, stops, warnings)
 
 
 def _published(name, rows, stops):
