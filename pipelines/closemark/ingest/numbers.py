@@ -102,7 +102,7 @@ def _written(cells: pl.Series, name: str, reading: Reading) -> pl.DataFrame:
     if name == "frequency":
         text = text.str.to_lowercase().replace(_FREQUENCIES)
     # With a scale too, a percent sign could be counted twice.
-    if (_is_per_100(name) or name == "weight") and factor_of(name, reading) is None:
+    if (_is_per_100(name) or name in ("value", "weight")) and factor_of(name, reading) is None:
         text = text.str.replace(" ?%$", "")
     frame = cells.to_frame("cell").select(
         text=text,

@@ -7,7 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from closemark.bonds.analytics import MEASURES, ResolvedBonds
-from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
+from closemark.bonds.repayments import with_schedules
+from closemark.bonds.terms import has_known_cash_flows, resolve_terms, with_terms
 from closemark.core import contracts
 from closemark.core.config import validated
 from closemark.core.errors import UsageError
@@ -22,22 +23,30 @@ from closemark.market import calendars
 from closemark.pricing.quotes import CLOSE
 
 Warn = Callable[[str], None]
+ByFeed = dict[str, pl.DataFrame]
+_FEEDS = ("bonds", "prices", "schedules")
 
 
 def bond_analytics(
-    bonds: pl.DataFrame, prices: pl.DataFrame, settlement_days: int = 2, calendar: str = "TARGET"
+    bonds: pl.DataFrame,
+    prices: pl.DataFrame,
+    settlement_days: int = 2,
+    calendar: str = "TARGET",
+    schedules: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """Accrued, yield and risk for each closing price, in the prices' order.
 
-    The frames have the columns of the bonds and prices feeds. A two-sided quote is taken at its
-    bid. From maturity on, and for a bond without terms or fixed cash flows, the measures are null.
+    The frames have the columns of the bonds, prices and schedules feeds. A two-sided quote is taken
+    at its bid, and a bond is priced to its effective maturity. From then on, and for a bond without
+    terms or known cash flows, the measures are null.
     """
-    terms, quotes = (
-        _checked([frame_table(frame, feed)], feed, _reading(feed, Source()), lambda message: None)
-        for feed, frame in (("bonds", bonds), ("prices", prices))
-    )
+    inputs: ByFeed = {}
+    for feed, frame in zip(_FEEDS, (bonds, prices, schedules), strict=True):
+        if frame is not None:
+            reading = Reading(contracts.feed(feed), has_workspace=False)
+            inputs[feed] = _checked([frame_table(frame, feed)], feed, reading, inputs)
     return _analytics(
-        terms, quotes, settlement_days, calendar, lambda text: warnings.warn(text, stacklevel=4)
+        inputs, settlement_days, calendar, lambda message: warnings.warn(message, stacklevel=4)
     )
 
 
@@ -47,39 +56,39 @@ def file_analytics(
     settlement_days: int,
     calendar: str,
     warn: Warn,
+    schedules: Path | None = None,
     **settings: str | None,
 ) -> pl.DataFrame:
-    """`settings` are keys of a `[[source]]`, such as `date_format`, and hold for both files."""
+    """`settings` are keys of a `[[source]]`, such as `date_format`, and hold for every file."""
     given = {key: value for key, value in settings.items() if value is not None}
     own = validated(Source, given, "analytics").model_dump(include=set(given))
-
-    def rows(feed: str, path: Path) -> pl.DataFrame:
-        known = source_of(path.name, ())
-        source = known if known and known.feed == feed else Source()
-        reading = _reading(feed, source.model_copy(update=own))
-        tables = read_tables(read_bytes(path, path.name), path.name, reading)
-        return _checked(tables, path.name, reading, warn)
-
-    return _analytics(rows("bonds", bonds), rows("prices", prices), settlement_days, calendar, warn)
-
-
-def _reading(feed: str, source: Source) -> Reading:
-    return Reading(contracts.feed(feed), source, has_workspace=False)
+    inputs: ByFeed = {}
+    for feed, path in zip(_FEEDS, (bonds, prices, schedules), strict=True):
+        if path is not None:
+            known = source_of(path.name, ())
+            source = (known if known and known.feed == feed else Source()).model_copy(update=own)
+            reading = Reading(contracts.feed(feed), source, has_workspace=False)
+            tables = read_tables(read_bytes(path, path.name), path.name, reading)
+            inputs[feed] = _checked(tables, path.name, reading, inputs)
+            for message in reading.warnings:
+                warn(message)
+    return _analytics(inputs, settlement_days, calendar, warn)
 
 
-def _checked(tables: Iterable[Table], where: str, reading: Reading, warn: Warn) -> pl.DataFrame:
-    contract, parsed = reading.contract, parse(tables, where, reading)
-    for message in parsed.warnings:
-        warn(message)
-    rows = parsed.rows.filter(~pl.col("deleted"))
+def _checked(tables: Iterable[Table], where: str, reading: Reading, earlier: ByFeed) -> pl.DataFrame:
+    contract = reading.contract
+    rows = parse(tables, where, reading).rows.filter(~pl.col("deleted"))
     check_complete(contract, rows.with_columns(_had="_given"), where)
-    check_rows(contract, rows, lambda other: contracts.feed(other).empty(), where)
+    check_rows(contract, rows, lambda other: _given(earlier, other), where)
     return rows.select(*contract.schema)
 
 
-def _analytics(
-    bonds: pl.DataFrame, prices: pl.DataFrame, settlement_days: int, calendar: str, warn: Warn
-) -> pl.DataFrame:
+def _given(inputs: ByFeed, feed: str) -> pl.DataFrame:
+    return inputs[feed] if feed in inputs else contracts.feed(feed).empty()
+
+
+def _analytics(inputs: ByFeed, settlement_days: int, calendar: str, warn: Warn) -> pl.DataFrame:
+    bonds, prices, schedules = (_given(inputs, feed) for feed in _FEEDS)
     if settlement_days < 0:
         raise UsageError(f"settlement_days must be 0 or more, not {settlement_days}.")
     days = calendars.calendar(calendar)
@@ -87,9 +96,9 @@ def _analytics(
     if len(closes) < len(prices):
         warn(f"{len(prices) - len(closes):,} prices are not primary closes, and are left out.")
     dates = closes["date"].to_numpy()
-    terms = resolve_terms(bonds).with_columns(
-        terms_id=pl.when(has_plain_cash_flows()).then("terms_id")
-    )
+    terms = resolve_terms(bonds)
+    is_known = with_schedules(terms, schedules).select(has_known_cash_flows()).to_series()
+    terms = terms.with_columns(terms_id=pl.when(is_known).then("terms_id"))
     rows = closes.select(
         "date",
         "isin",
@@ -97,14 +106,15 @@ def _analytics(
         clean_price=pl.coalesce("price", "bid"),
     )
     rows = with_terms(rows, terms, "terms_id")
-    resolved = ResolvedBonds.of(terms.drop_nulls("terms_id"), days)
+    resolved = ResolvedBonds.of(terms.drop_nulls("terms_id"), days, schedules)
     if not rows["terms_id"].has_nulls():
         return resolved.analytics(rows).drop("terms_id")
 
     lacking = rows.filter(pl.col("terms_id").is_null())["isin"].unique().sort()
     warn(
         f"No analytics for {len(lacking):,} of the bonds ({', '.join(lacking.head(3))}"
-        f"{', …' if len(lacking) > 3 else ''}): they have no terms, or no fixed cash flows."
+        f"{', …' if len(lacking) > 3 else ''}): they have no terms, or cash flows that the terms "
+        "and schedules do not give."
     )
     rows = rows.with_row_index(ROW)
     measured = resolved.analytics(rows.drop_nulls("terms_id")).select(ROW, *MEASURES)

@@ -32,6 +32,13 @@ def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:
             pl.format("is only for a bond with no coupon, and {} pays {}%", "isin", "coupon_pct"),
         ),
         *map(in_life, ("first_coupon_date", "last_coupon_date", "effective_maturity_date")),
+        Check(
+            "effective_maturity_date",
+            (pl.col("coupon_type") == "fixed-to-variable")
+            & (pl.col("currency") == "CAD")
+            & pl.col("effective_maturity_date").is_null(),
+            pl.format("is empty, and {} is fixed-to-variable: give its first reset date", "isin"),
+        ),
         Check("last_coupon_date", last < first, "is before first_coupon_date"),
         Check(
             "first_coupon_date",
