@@ -182,7 +182,7 @@ def _contract_checks(column: Column, value: pl.Expr) -> Iterator[Check]:
         yield Check(name, value > limits["maximum"], f"is above {limits['maximum']}")
     if "pattern" in limits:
         expected = column.description.rstrip(".")
-        problem = f"is not valid ({expected[0].lower()}{expected[1:]})"
+        problem = f"is not {expected[0].lower()}{expected[1:]}"
         if name == "country":
             problem = "is not a country's code or a name that is known. Write its ISO 3166 code"
         yield Check(name, ~value.str.contains(limits["pattern"]), problem)

@@ -39,7 +39,7 @@ _CLOCK = (
 )
 _STAMP = re.compile(rf"(?P<day>.+?)(?:(?:,? |t){_CLOCK})?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_SERIAL_ZERO = date(1899, 12, 30)
+_SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIALS = range(25_569, 73_051)  # 1970 to 2099: other numbers are more likely a slip
 _LOOKS_AHEAD = ("maturity_date", "effective_maturity_date", "last_coupon_date")
 
@@ -62,7 +62,7 @@ class _Written:
 
 def looks_like_date(text: str) -> bool:
     written = _parse(text, of_month=False)
-    return written is not None and not text.isdigit()
+    return written is not None and written.assumed != "serial"
 
 
 def read_clock(text: str) -> time | None:
@@ -157,9 +157,11 @@ def _parse(text: str, *, of_month: bool) -> _Written | None:
         return None
     clock = _clock(stamp) if stamp["hour"] else None
     body = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", re.sub(r"^(\d{5,8})\.0$", r"\1", stamp["day"]))
-    if re.fullmatch(r"\d{5}", body):
-        day = _SERIAL_ZERO + timedelta(days=int(body))
-        return _Written(day, day, clock, False, "serial") if int(body) in _SERIALS else None
+    if re.fullmatch(r"\d{5}([.,]\d+)?", body) and clock is None:
+        seconds = round(float(body.replace(",", ".")) * 86_400)
+        when = _SERIAL_ZERO + timedelta(seconds=seconds)
+        serial = _Written(when.date(), when.date(), when.time(), False, "serial")
+        return serial if seconds // 86_400 in _SERIALS else None
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", body):
         body = "-".join(filter(None, compact.groups()))
     if not re.fullmatch(r"[^\W_]+(?:[-/., ]+[^\W_]+)*\.?", body):

@@ -99,6 +99,8 @@ def _written(cells: pl.Series, name: str, reading: Reading) -> pl.DataFrame:
     cell = pl.col("cell")
     text = cell.str.strip_prefix(EXACT).str.normalize("NFKC")
     text = text.str.replace_many(["\u2212", "\u2013", "\u2019"], ["-", "-", "'"])
+    # Accounts write a negative number in brackets, or with its sign behind.
+    text = text.str.replace(r"^(?:\((\d[^()]*)\)|(\d[^-]*)-)$", "-${1}${2}")
     if name == "frequency":
         text = text.str.to_lowercase().replace(_FREQUENCIES)
     # With a scale too, a percent sign could be counted twice.
