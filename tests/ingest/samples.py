@@ -10,6 +10,9 @@ from closemark.core import contracts
 from closemark.core.sources import Source, resolve
 from closemark.ingest.parsing import parse_file
 from closemark.ingest.reading import Reading
+from closemark.stages.context import Context
+from closemark.store.inputs import Inputs
+from closemark.store.ledger_schema import Batch
 
 BUND, OAT, BTP = "DE0001102580", "FR0013200813", "IT0005090318"
 
@@ -21,9 +24,12 @@ date,isin,outstanding,unavailable
 2024-05-17,{BTP},18500000000,0
 """,
     "bonds": f"""\
-isin,issuer,country,currency,sector,coupon_pct,frequency,issue_date,maturity_date,name,day_count,features,on_mts
-{BUND},Germany,DE,EUR,sovereign,2.5,1,2015-02-15,2034-02-15,"Bund 2,5% 2034",ACT/ACT ICMA,,true
-{OAT},République française,FR,EUR,sovereign,0.25,1,2016-11-25,2026-11-25,OAT 2026,30E/360,callable|retail,false
+isin,issuer,country,currency,sector,coupon_pct,frequency,issue_date,maturity_date,\
+name,day_count,features,on_mts
+{BUND},Germany,DE,EUR,sovereign,2.5,1,2015-02-15,2034-02-15,\
+"Bund 2,5% 2034",ACT/ACT ICMA,,true
+{OAT},République française,FR,EUR,sovereign,0.25,1,2016-11-25,2026-11-25,\
+OAT 2026,30E/360,callable|retail,false
 {BTP},Italy,IT,EUR,sovereign,1.125,2,2015-03-02,2055-06-01,,ACT/ACT ICMA,,true
 """,
     "borrow_fees": """\
@@ -157,3 +163,13 @@ def as_zip(members):
         for name, content in members.items():
             archive.writestr(name, content)
     return file.getvalue()
+
+
+def in_force(workspace, feed):
+    context = Context.open(workspace.path)
+    return Inputs(context.layout, context.ledger.all(Batch)).rows(feed)
+
+
+def stored(workspace, feed, *columns):
+    """Those columns of the feed's rows in force, in key order."""
+    return in_force(workspace, feed).sort(contracts.feed(feed).key).select(columns).rows()

@@ -18,12 +18,31 @@ def analytics(
     prices: InputFile,
     settlement_days: Annotated[int, typer.Option(min=0, help="Business days to settlement.")] = 2,
     calendar: Annotated[str, typer.Option(help="For settlement and ex-dividend dates.")] = "TARGET",
+    schedules: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="Coupon steps, sinks, calls and puts."),
+    ] = None,
+    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
+    decimal: Annotated[str | None, typer.Option(help='The decimal mark: "." or ",".')] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of text files, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet to read of a workbook.")] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Bond analytics from a bonds file and a prices file, with no workspace."""
     from closemark.stages.analytics import file_analytics
 
-    rows = file_analytics(bonds, prices, settlement_days, calendar, warn)
+    rows = file_analytics(
+        bonds,
+        prices,
+        settlement_days,
+        calendar,
+        warn,
+        schedules,
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
     print_rows(rows.columns, rows.iter_rows(), form)
     if "synthetic" in prices.name.lower():
         tell(SYNTHETIC)

@@ -128,6 +128,8 @@ def _describe(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
         return section + unknown("key", path[-1], model.model_fields)
     if fault["type"] == "missing":
         return f"{'.'.join(path)} is missing."
+    if fault["type"] == "list_type" and path in (["source"], ["index"]):
+        return f"write [[{path[0]}]], with two brackets, above each one."
     message = fault["msg"].removeprefix("Value error, ")
     if path == ["source"] and fault["type"] == "value_error":
         return str(message)

@@ -1,13 +1,23 @@
 """Source mappings: how to read a vendor's file that is not laid out as its feed."""
 
 import codecs
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveInt, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
@@ -21,6 +31,12 @@ def _listed(value: Any) -> Any:
 Value = str | bool | int | float | datetime | date | time
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Factor = Annotated[Decimal, Field(gt=0)]
+_FORMS = {
+    "scale": "a number above 0, or one by column, such as { outstanding = 1e6 }",
+    "skip": 'values by column, such as { agency = "Analyst" }, or row numbers, or a count of rows',
+    "constants": 'a value by column, such as { source = "second" }',
+    "translate": 'pairs by column, such as { fixing = { EOD = "17:15" } }',
+}
 
 
 class Source(BaseModel):
@@ -49,6 +65,15 @@ class Source(BaseModel):
     encoding: str | None = None
     sheet: str | None = None
 
+    @field_validator("scale", "skip", "constants", "translate", mode="wrap")
+    @classmethod
+    def _in_one_message(cls, value: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        """pydantic would list what is wrong with it as each of the forms that it may take."""
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"give {_FORMS[str(info.field_name)]}.") from None
+
     @field_validator("date_format")
     @classmethod
     def _gives_a_date(cls, form: str) -> str:
@@ -56,7 +81,7 @@ class Source(BaseModel):
         try:
             if datetime.strptime(sample.strftime(form), form).date() == sample.date():
                 return form
-        except ValueError:
+        except (ValueError, re.error):
             pass
         raise ValueError('write the year, month and day as strftime does, such as "%d/%m/%Y".')
 

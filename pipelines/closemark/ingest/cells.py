@@ -88,6 +88,8 @@ def _prepared(cells: pl.Series, column: Column, where: str) -> pl.Series:
 
 
 def _number_text(cells: pl.Series) -> pl.Series:
+    if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+        return cells
     text = pl.first().str.strip_chars()
     blank = (text == "") | ((text.str.len_bytes() <= 8) & text.str.to_lowercase().is_in(_NO_VALUE))
     return cells.to_frame().select(pl.when(~blank).then(text)).to_series()

@@ -35,12 +35,16 @@ def read_grid(content: bytes, where: str, reading: Reading) -> tuple[pl.DataFram
     top = list(islice(io.StringIO(text[: 1 << 17], newline=None), HEADER_ROWS))
 
     def merit(separator: str) -> tuple[tuple[int, bool], int]:
-        rows = (next(csv.reader([line], delimiter=separator), []) for line in top)
-        scores = [(header_score(row, reading), len(row)) for row in rows]
-        return max(scores)
+        rows = (next(csv.reader([line], delimiter=separator)) for line in top if separator in line)
+        return max(
+            ((header_score(row, reading), len(row)) for row in rows), default=((0, False), 1)
+        )
 
-    separator = max(_SEPARATORS, key=merit)
-    width = merit(separator)[1]
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    separator = max(merits, key=merits.__getitem__)
+    (matched, _), width = merits[separator]
+    if not matched and not any(header_score([line], reading)[0] for line in top):
+        text = "".join(top)  # enough to say what the file has in place of the header
     limits.COLUMNS.check(width, where)
     limits.CELLS.check(width * max(text.count("\n"), text.count("\r")), where)
     plain = len(text) > _WORTH_ARROW and '"' not in text
@@ -98,7 +102,7 @@ def _regular(text: str, separator: str, width: int) -> pl.DataFrame | None:
 
 def _irregular(text: str, separator: str, where: str) -> pl.DataFrame:
     # Strict, since a quote that is never closed would otherwise swallow the rows after it.
-    lines = io.StringIO(text, newline="")
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     blocks: list[pl.DataFrame] = []
     rows: list[list[str]] = []

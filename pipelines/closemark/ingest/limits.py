@@ -18,9 +18,9 @@ class Limit:
             )
 
 
-FILE_BYTES = Limit(1 << 30, "bytes in a file")
-UNPACKED_BYTES = Limit(1 << 30, "bytes once unpacked")
+FILE_BYTES = Limit(512 << 20, "bytes in a file")
+UNPACKED_BYTES = Limit(512 << 20, "bytes once unpacked")
 PARTS = Limit(10_000, "files in an archive")
 COLUMNS = Limit(1_000, "columns")
-CELLS = Limit(250_000_000, "cells (rows times columns)")
+CELLS = Limit(150_000_000, "cells (rows times columns)")
 SHEET_CELLS = Limit(30_000_000, "cells in a sheet (rows times columns, up to the last one used)")

@@ -156,11 +156,13 @@ def _check_header(table: Table, reading: Reading, found: dict[str, int], have: s
         )
     absent = [column.name for column in reading.columns if column.name not in have]
     for stranger in strangers.values() if not source.extends else ():
-        if meant := nearest(re.sub(r"[\s-]+", "_", stranger), absent, _SLIP):
-            raise DataError(
-                f"{where}: {shown(stranger)} is not a column of the {feed} feed. Did you mean "
-                f'"{meant}"?'
-            )
+        meant = nearest(re.sub(r"[\s-]+", "_", stranger), absent, _SLIP)
+        # forward_3m is another column, and no slip for forward_1m.
+        if meant and re.findall(r"\d", meant) == re.findall(r"\d", stranger):
+            slip = f'{where}: {shown(stranger)} is not a column of the {feed} feed. Did you mean "{meant}"?'
+            if not source.columns:
+                raise DataError(slip)
+            reading.warnings.append(f"{slip} It was not read.")
     needed = [c.name for c in reading.columns if c.key and c.required and c.name in absent]
     if needed:
         advice = f' Name the one to read with columns = {{ {needed[0]} = "…" }} in a [[source]].'

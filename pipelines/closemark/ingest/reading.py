@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import polars as pl
 
@@ -49,6 +50,7 @@ class Table:
     separator: str | None = None  # in a text file
 
 
+@lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     """A name without its case, spacing and punctuation: "Coupon (%)" is coupon_pct."""
     text = unicodedata.normalize("NFKD", text).casefold().replace("%", "pct")

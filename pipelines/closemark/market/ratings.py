@@ -56,6 +56,8 @@ def _folded(text: str) -> str:
 
 def standard_spelling(agency: str, text: str) -> tuple[str, bool]:
     """The grade as `SCALES` spells it, else as given; and whether it is marked unsolicited."""
+    if re.search(r"\s[-\u2013\u2014]\s+\w", text):  # in "BBB - stable", the dash may be no minus
+        return text, False
     spellings = {_folded(spelling): spelling for spelling in SCALES[agency]}
     grade = _folded(text)
     if grade.endswith("u") and grade[:-1] in spellings:

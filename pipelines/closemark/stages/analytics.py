@@ -75,7 +75,9 @@ def file_analytics(
     return _analytics(inputs, settlement_days, calendar, warn)
 
 
-def _checked(tables: Iterable[Table], where: str, reading: Reading, earlier: ByFeed) -> pl.DataFrame:
+def _checked(
+    tables: Iterable[Table], where: str, reading: Reading, earlier: ByFeed
+) -> pl.DataFrame:
     contract = reading.contract
     rows = parse(tables, where, reading).rows.filter(~pl.col("deleted"))
     check_complete(contract, rows.with_columns(_had="_given"), where)

@@ -26,7 +26,7 @@ def store_decision(context: Context, feed: str, rows: pl.DataFrame, command: str
         sha256=hashlib.sha256(content).hexdigest(),
     )
     with context.layout.scratch() as folder:
-        intake.read(arrival, content, folder / "rows.arrow", {})
+        intake.read(arrival, content, folder / "decision", {})
         with context.layout.lock():
             stored = context.ledger.all(Batch)
             with context.ledger.transaction() as session:

@@ -23,6 +23,7 @@ from closemark.stages.intake import Arrival, KnownIds
 from closemark.store import files
 from closemark.store.ledger_schema import Batch, InboxFile
 
+_ROWS_IN_MEMORY = 3_000_000  # about 350 MB of quotes
 _RATES = {"SONIA", "EONIA", "ESTR", "FEDFUNDS", "HIBOR", "TIBOR", "SORA"}
 _ADVICE = "Nothing from this file was stored. Correct it and run `closemark ingest` again."
 
@@ -74,10 +75,17 @@ def ingest(
         return report
 
     with context.layout.scratch() as folder:
+        room = _ROWS_IN_MEMORY
         for number, arrival in enumerate(track(arrivals, "Reading files")):
-            _read(arrival, None if paths else seen, folder / f"{number}.arrow", known_ids)
+            _read(arrival, None if paths else seen, folder / str(number), known_ids)
+            if arrival.rows_read > room:
+                arrival.spill()
+            else:
+                room -= arrival.rows_read
         if not paths and context.config.inbox.order is None:
-            _refuse_contradictions([arrival for arrival in arrivals if arrival.spilled])
+            _refuse_contradictions([arrival for arrival in arrivals if arrival.received])
+            # They agree, so their order is free: whole rows go before those that add to them.
+            arrivals.sort(key=lambda arrival: (arrival.feed != "bonds", not arrival.is_whole))
         with context.layout.lock():
             # Another ingest may have stored some of them meanwhile.
             seen = {file.path: file for file in context.ledger.all(InboxFile)}
@@ -223,15 +231,15 @@ def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
 
 
 def _read(
-    arrival: Arrival, seen: dict[str, InboxFile] | None, spill_to: Path, known_ids: KnownIds
+    arrival: Arrival, seen: dict[str, InboxFile] | None, copy_to: Path, known_ids: KnownIds
 ) -> None:
     try:
         content = intake.read_content(arrival)
         if seen is None or _is_new(arrival, seen):
-            intake.read(arrival, content, spill_to, known_ids)
+            intake.read(arrival, content, copy_to, known_ids)
     except DataError as error:
         arrival.refusal = f"{error} {_ADVICE}"
-    if arrival.spilled and "index_id" in arrival.contract.schema:
+    if arrival.received and "index_id" in arrival.contract.schema:
         index_ids = known_ids["index_id"]
         for index_id in sorted(set(arrival.rows()["index_id"]).difference(index_ids)):
             problem = unknown("index", index_id, index_ids)
@@ -240,7 +248,7 @@ def _read(
 
 def _store(context: Context, arrival: Arrival, stored: list[Batch], *, is_new: bool) -> None:
     with context.ledger.transaction() as session:
-        if is_new and arrival.spilled and not arrival.refusal:
+        if is_new and arrival.received and not arrival.refusal:
             try:
                 arrival.batch = intake.store(context, session, arrival, stored)
                 stored.append(arrival.batch)

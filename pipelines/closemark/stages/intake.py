@@ -19,7 +19,7 @@ from closemark.ingest.rules import check_rows
 from closemark.ingest.terms import carry_corrections, inherit_terms
 from closemark.stages.context import Context
 from closemark.store import batches
-from closemark.store.inputs import Inputs
+from closemark.store.inputs import Inputs, is_given
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
 
@@ -37,8 +37,10 @@ class Arrival:
     modified_ns: int
     in_inbox: bool
     sha256: str | None = None
-    spilled: Path | None = None  # its parsed rows, kept on disk while the others are read
+    received: Path | None = None  # a copy of its content, once that has been read as its feed
+    held: pl.DataFrame | None = None  # its rows, unless they are spilled beside that copy
     rows_read: int = 0
+    is_whole: bool = True  # it has every column that a new row needs
     span: tuple[date, date] = (date.min, date.max)
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None
@@ -53,8 +55,17 @@ class Arrival:
         return contracts.feed(self.feed)
 
     def rows(self) -> pl.DataFrame:
-        assert self.spilled is not None, "the file has been read"
-        return pl.read_ipc(self.spilled.read_bytes())
+        assert self.received is not None, "the file has been read"
+        if self.held is not None:
+            return self.held
+        return pl.read_ipc(self.received.with_suffix(".arrow").read_bytes())
+
+    def spill(self) -> None:
+        """Keep the rows on disk while other files are read."""
+        assert self.received is not None and self.held is not None, "the file has been read"
+        with self.received.with_suffix(".arrow").open("wb") as file:
+            self.held.write_ipc(file, compression="lz4")
+        self.held = None
 
 
 def read_content(arrival: Arrival) -> bytes:
@@ -67,26 +78,27 @@ def parsed_rows(arrival: Arrival, content: bytes, known_ids: KnownIds) -> Parsed
     return parse_file(content, arrival.name, Reading(arrival.contract, arrival.source, known_ids))
 
 
-def read(arrival: Arrival, content: bytes, spill_to: Path, known_ids: KnownIds) -> None:
+def read(arrival: Arrival, content: bytes, copy_to: Path, known_ids: KnownIds) -> None:
     contract, parsed = arrival.contract, parsed_rows(arrival, content, known_ids)
-    arrival.rows_read, arrival.spilled = parsed.rows_read, spill_to
+    arrival.rows_read, arrival.held, arrival.received = parsed.rows_read, parsed.rows, copy_to
     arrival.warnings += parsed.warnings
+    required = (c.name for c in contract.columns if c.required and not c.key)
+    given = (is_given(contract, name).all() for name in required)
+    arrival.is_whole = parsed.rows.select(pl.all_horizontal(True, *given)).item()
     if not parsed.rows_read:
         arrival.warnings.append(f"{arrival.name} has a header, and no rows.")
     if (dated_by := contract.properties.get("datedBy")) and not parsed.rows.is_empty():
         dates = pl.col(dated_by)
         arrival.span = parsed.rows.select(first=dates.min(), last=dates.max()).row(0)
-    with spill_to.open("wb") as file:
-        parsed.rows.write_ipc(file, compression="lz4")
-    spill_to.with_suffix(".received").write_bytes(content)
+    copy_to.write_bytes(content)
 
 
 def store(context: Context, session: Session, arrival: Arrival, stored: list[Batch]) -> Batch:
     """Add the file as the batch after `stored`. The caller holds the lock."""
-    assert arrival.spilled is not None and arrival.sha256 is not None, "the file has been read"
+    assert arrival.received is not None and arrival.sha256 is not None, "the file has been read"
     contract, inputs = arrival.contract, Inputs(context.layout, stored)
-    rows = arrival.rows()
-    rows_read = arrival.rows_read
+    rows, rows_read = arrival.rows(), arrival.rows_read
+    arrival.held = None
     if contract.name == "bonds" and len(carried := carry_corrections(rows, inputs.rows("bonds"))):
         rows, rows_read = pl.concat([rows, carried]), rows_read + len(carried)
         arrival.warnings.append(
@@ -112,7 +124,7 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
         stored_at=now(),
         stored_by=user(),
     )
-    batches.keep_received(context.layout, arrival.spilled.with_suffix(".received"), arrival.sha256)
+    batches.keep_received(context.layout, arrival.received, arrival.sha256)
     changes = batches.Changes(batches.with_reach(contract, rows, inputs), changes.repeats)
     batches.write_batch(context.layout, contract, batch, changes)
     session.add(batch)

@@ -1,0 +1,75 @@
+"""A file past a limit is refused before it takes the memory."""
+
+import gzip
+import io
+import struct
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+from closemark.core.errors import DataError
+from closemark.ingest import limits
+from tests.ingest.samples import as_zip, read
+from tests.support import REPOSITORY, cli, make_workspace
+
+
+def test_file_size(tmp_path):
+    workspace = make_workspace(tmp_path)
+    with (tmp_path / "inbox" / "prices.csv").open("wb") as file:
+        file.truncate(limits.FILE_BYTES.most + 1)
+    result = cli("ingest", workspace=workspace)
+    assert result.code == 1
+    assert "prices.csv is past the limit of 536,870,912 bytes in a file" in result.err
+
+
+def test_unpacked_size():
+    with pytest.raises(DataError, match="bytes once unpacked"):
+        read(gzip.compress(bytes(1 << 20)) * 513)
+    archive = bytearray(as_zip({"a.csv": "date,isin,price\n" * 100}))
+    size_at = archive.index(b"PK\x01\x02") + 24
+    struct.pack_into("<I", archive, size_at, limits.UNPACKED_BYTES.most + 1)
+    with pytest.raises(DataError, match="bytes once unpacked"):
+        read(bytes(archive))
+    struct.pack_into("<I", archive, size_at, 16)  # a member cannot be larger than it says
+    with pytest.raises(DataError, match="is damaged"):
+        read(bytes(archive))
+
+
+def test_columns():
+    assert read("date,isin,price" + "," * 997).is_empty()
+    pl.DataFrame({str(n): [1] for n in range(1001)}).write_parquet(wide := io.BytesIO())
+    for content in (
+        "date,isin,price" + "," * 998,
+        "date,isin,price\n" + "," * 1000,
+        wide.getvalue(),
+    ):
+        with pytest.raises(DataError, match="limit of 1,000 columns"):
+            read(content)
+
+
+def test_cells():
+    with pytest.raises(DataError, match="limit of 150,000,000 cells"):
+        read("date,isin,price" + "," * 997 + "\n" * 150_001)
+
+
+@pytest.mark.parametrize(
+    ("cell", "limit"), [("XFD9", "columns"), ("ZZ1048576", "cells in a sheet")]
+)
+def test_a_far_off_cell_of_a_sheet(cell, limit):
+    def book(value):
+        with xlsxwriter.Workbook(file := io.BytesIO()) as workbook:
+            sheet = workbook.add_worksheet()
+            sheet.write_row(0, 0, ["date", "isin", "price"])
+            sheet.write(cell, value, workbook.add_format({"bold": True}))
+        return file.getvalue()
+
+    assert read(book(None)).is_empty()  # formatting alone takes no room
+    with pytest.raises(DataError, match=f"sheet Sheet1 is past the limit of .* {limit}"):
+        read(book("x"))
+
+
+def test_the_docs_state_each_limit():
+    page = (REPOSITORY / "docs" / "feeds.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    for limit in (each for each in vars(limits).values() if isinstance(each, limits.Limit)):
+        assert (f"{limit.most >> 20} MiB" if "bytes" in limit.unit else f"{limit.most:,}") in page
