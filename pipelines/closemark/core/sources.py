@@ -194,6 +194,10 @@ def _checked(source: Source) -> Source:
         raise UsageError("feed is missing. Name the feed, or a mapping in extends.")
     if source.feed not in vendor_feeds():
         raise UsageError(unknown("feed", source.feed, vendor_feeds()))
+    if source.extends == "ecb" and source.feed != "fx":
+        raise UsageError(f"the ecb layout is for the fx feed, not {source.feed}.")
+    if source.extends == "fred" and source.feed not in ("rates", "underlyings"):
+        raise UsageError(f"the fred layout is for rates or underlyings, not {source.feed}.")
     contract = contracts.feed(source.feed)
     known = [*contract.schema, "deleted"]
     # `"Close" = "price"` can only mean what `price = "Close"` does.
@@ -217,8 +221,4 @@ def _checked(source: Source) -> Source:
         raise UsageError(f"the {source.feed} feed has no series for an id to name.")
     if source.duplicates == "worst" and source.feed != "ratings":
         raise UsageError('duplicates = "worst" is for ratings. Choose "first" or "last".')
-    if source.extends == "ecb" and source.feed != "fx":
-        raise UsageError(f"the ecb layout is for the fx feed, not {source.feed}.")
-    if source.extends == "fred" and source.feed not in ("rates", "underlyings"):
-        raise UsageError(f"the fred layout is for rates or underlyings, not {source.feed}.")
     return source.model_copy(update={"columns": columns})

@@ -71,9 +71,8 @@ def find_table(
     if not body.is_empty() and all(map(_UNIT.fullmatch, _filled(body.select(cells).row(0)))):
         body = body.slice(1)
     body = _without_notes(body, grid[ROW][at], where, reading)
-    if WIDTH in grid.columns:
-        _check_widths(body, headings, grid[WIDTH][at], where, separator or "")
-    return Table(where, headings, body.select(cells, ROW), separator)
+    ragged = _ragged(body, headings, grid[WIDTH][at], separator) if WIDTH in grid.columns else {}
+    return Table(where, headings, body.select(cells, ROW), separator, ragged)
 
 
 def _without_notes(
@@ -110,9 +109,9 @@ def _filled(cells: Sequence[str | None]) -> list[str]:
     return [text for cell in cells if (text := (cell or "").replace(EXACT, "").strip())]
 
 
-def _check_widths(
-    body: pl.DataFrame, headings: list[str], width: int, where: str, separator: str
-) -> None:
+def _ragged(
+    body: pl.DataFrame, headings: list[str], width: int, separator: str | None
+) -> dict[int, str]:
     """Rows may differ from the header only by a separator at the end of every one."""
     named = max(number for number, heading in enumerate(headings, start=1) if heading)
     beyond = [
@@ -120,15 +119,14 @@ def _check_widths(
     ]
     cells = pl.col(WIDTH)
     excused = (cells.n_unique() == 1) & (cells >= named) & ~pl.any_horizontal(False, *beyond)
-    if not (wrong := body.filter(cells != width, ~excused)).is_empty():
-        number, count = wrong[ROW][0], wrong[WIDTH][0]
-        text = separator.join(wrong.select(pl.exclude(ROW, WIDTH)).row(0)[:count])
-        cause = (
-            f'A cell with "{separator}" in it may lack its quotes.'
+    wrong = body.filter(cells != width, ~excused).select(ROW, WIDTH, pl.exclude(ROW, WIDTH))
+    return {
+        number: f"{shown(str(separator).join(row[:count]))} has {count} cell{'s' * (count > 1)}, "
+        f"and the header has {width}. "
+        + (
+            f"A cell with {separator!r} in it may lack its quotes."
             if count > width
             else "The file may be cut short."
         )
-        raise DataError(
-            f"{where}, row {number}: {shown(text)} has {count} cell{'s' * (count > 1)}, and the "
-            f"header has {width}. {cause}"
-        )
+        for number, count, *row in wrong.iter_rows()
+    }

@@ -47,6 +47,8 @@ def feed_columns(table: Table, reading: Reading) -> tuple[pl.DataFrame, int]:
             cell = pl.col(str(_position(name, table, found)))
             rows = rows.filter(~_folded(cell).is_in([_fold(value) for value in values]))
     skipped = len(table.cells) - len(rows)
+    for number in rows.filter(pl.col(ROW).is_in(list(table.ragged)))[ROW] if table.ragged else ():
+        raise DataError(f"{table.where}, row {number}: {table.ragged[number]}")
 
     named = [pl.col(str(position)).alias(column) for column, position in found.items()]
     if source.extends == "ecb":
@@ -159,7 +161,10 @@ def _check_header(table: Table, reading: Reading, found: dict[str, int], have: s
         meant = nearest(re.sub(r"[\s-]+", "_", stranger), absent, _SLIP)
         # forward_3m is another column, and no slip for forward_1m.
         if meant and re.findall(r"\d", meant) == re.findall(r"\d", stranger):
-            slip = f'{where}: {shown(stranger)} is not a column of the {feed} feed. Did you mean "{meant}"?'
+            slip = (
+                f"{where}: {shown(stranger)} is not a column of the {feed} feed. "
+                f'Did you mean "{meant}"?'
+            )
             if not source.columns:
                 raise DataError(slip)
             reading.warnings.append(f"{slip} It was not read.")

@@ -48,6 +48,7 @@ class Table:
     headings: list[str]
     cells: pl.DataFrame  # a column for each heading, named by its position, and then ROW
     separator: str | None = None  # in a text file
+    ragged: Mapping[int, str] = field(default_factory=dict)  # by row, an error unless it is skipped
 
 
 @lru_cache(maxsize=4096)
