@@ -158,7 +158,8 @@ def test_a_run_whose_base_has_moved_is_refused(workspace):
 
 
 READER = """
-import duckdb, pathlib, sys
+import duckdb, os, pathlib, sys
+os.nice(10)
 root, days = pathlib.Path(sys.argv[1]), set()
 while not (root / "stop").exists():
     with duckdb.connect(root / "warehouse.duckdb", read_only=True) as database:
