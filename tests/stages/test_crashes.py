@@ -120,7 +120,7 @@ def test_kills_at_random_moments_of_a_restatement(workspace, doomed):
     assert killed
 
 
-@pytest.mark.parametrize("file_bytes", [2_000, 20_000, 200_000])
+@pytest.mark.parametrize("file_bytes", [2_000, 20_000, 100_000])
 def test_a_disk_that_takes_no_more_gets_a_message(file_bytes, workspace, doomed):
     send(workspace, prices_next=NIGHT)
     rehearsal = Rehearsal(workspace, doomed, "run")

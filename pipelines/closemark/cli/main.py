@@ -25,7 +25,10 @@ def main(arguments: list[str] | None = None) -> None:
             fail(str(error))
             sys.exit(error.exit_code)
         if isinstance(error, OSError):
-            fail(f"{error}. The last publication is unchanged.")
+            fail(
+                f"{error}. The last publication is whole. See that the workspace's disk has room "
+                "and can be written to, and run again."
+            )
         else:
             fail(f"{type(error).__name__}: {error}\nThis is a fault in closemark: see --debug.")
         sys.exit(1)

@@ -15,7 +15,9 @@ from pydantic import Field, PositiveFloat
 
 from closemark.core.config import Section, Settings
 from closemark.core.dates import DAY, month_end, month_starts
+from closemark.families.rules import Explanation
 
+Tables = Mapping[str, pl.DataFrame]
 Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$")]
 
 
@@ -152,6 +154,13 @@ class Family(Generic[Index]):
     # The days from the first to the last on which the index must have a level, for the proofs.
     days: Callable[[Index, Feeds, date, date], pl.Series] | None = None
     partitions: Sequence[Partition] = ()
+    # Next month's profile for indexes of one market, from a day's data: the fixed one if there is
+    # one. It is given that day's `bond_analytics` and `constituents`, and the `profiles` and
+    # `selections` that are not yet in effect. It returns index_id, effective_date, isin, par,
+    # market_value, modified_duration and reason, with a par of 0 for a bond that is left out.
+    project: Callable[[Sequence[Index], Feeds, date, Tables], pl.DataFrame] | None = None
+    # How the rules judge one bond on a day, from the inputs up to that day.
+    explain: Callable[[Index, Feeds, str, date], Explanation] | None = None
     # Why an index cannot get from its last day (None before it starts) to a target, where no step
     # could tell from its window. It sees all of the inputs, so it may only stop an index.
     held_up: Callable[[Index, Feeds, date | None, date], Stop | None] | None = None

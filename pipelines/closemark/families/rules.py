@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -28,3 +29,35 @@ def verdict(rules: Sequence[Rule], otherwise: tuple[str, str]) -> list[pl.Expr]:
         pl.lit(sources).gather(failed).alias("rule"),
         pl.lit(reasons).gather(failed).alias("reason"),
     ]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One rule, applied to one bond."""
+
+    rule: str
+    source: str
+    value: str
+    limit: str
+    passes: bool
+
+
+@dataclass(frozen=True)
+class Explanation:
+    judged_on: date  # the day whose data decided the holdings, such as a Selection Day
+    findings: Sequence[Finding]
+    # The close at which the bond next joins or leaves, if nothing but the date changes.
+    next_change_on: date | None = None
+    next_change: str = ""  # in words, such as "leaves: MTS Appendix A, minimum maturity"
+    note: str = ""  # whatever else decided, such as an optimiser's choice of buckets
+
+
+def findings(rules: Sequence[Rule], bond: pl.DataFrame) -> list[Finding]:
+    """Each rule's verdict on the one row of `bond`."""
+    found = []
+    for rule in rules:
+        shown = pl.lit(None) if rule.value is None else rule.value
+        passes, value = bond.select(passes=rule.passes.fill_null(False), value=shown).row(0)
+        text = f"{value:,.15g}" if isinstance(value, float) else "none" if value is None else value
+        found.append(Finding(rule.name, rule.source, str(text), rule.limit, passes))
+    return found

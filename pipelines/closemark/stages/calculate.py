@@ -12,7 +12,8 @@ from closemark.core.progress import Track, untracked
 from closemark.families.base import Stop
 from closemark.stages.engine import Engine
 from closemark.stages.merge import MergedTable, Merger
-from closemark.stages.plan import Plan
+from closemark.stages.plan import InForce, Plan
+from closemark.stages.projection import write_next_profiles
 from closemark.stages.restating import changed_figures
 from closemark.stages.run import Run, code_version
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
@@ -100,7 +101,9 @@ def _stage(engine: Engine, track: Track) -> Staged:
                 record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
     if staged.rows_added or staged.rows_replaced:
         staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
-    staged.files, staged.warnings = writer.entries, engine.warnings
+    calculated = [index_id for job in plan.jobs for index_id in job.targets]
+    unprojected = write_next_profiles(InForce(run, plan.family, staged.record), writer, calculated)
+    staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
     staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
     return staged
 

@@ -58,7 +58,7 @@ def _prune(layout: Layout, ledger: Ledger, in_use: set[int], keep: timedelta) ->
             continue
         if number in superseded_at or number in in_use:
             _copy_notices(layout, folder)
-        if number in in_use or now() - superseded_at.get(number, now() - keep) < keep:
+        if number in in_use or (number in superseded_at and now() - superseded_at[number] < keep):
             continue
         if number in superseded_at and (folder / MANIFEST).exists():
             with files.replacing(layout.pruned_manifest(number), files.READ_ONLY) as temporary:

@@ -49,7 +49,8 @@ class Ledger:
                 yield session
         except OperationalError as error:
             raise ClosemarkError(
-                f"The ledger at {self._engine.url} cannot be used: {error.orig}"
+                f"The ledger at {self._engine.url} cannot be used: {error.orig}. See that it is up and "
+                "that its disk has room, and run again."
             ) from error
 
     def all(self, table: type[Row]) -> list[Row]:

@@ -71,9 +71,17 @@ def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:
     folder, kept = writer.folder, writer.base.files
     paths = {path for path in kept if not path.endswith(EMPTY)} - writer.entries.keys()
     filled = {p.split("/")[0] for p in paths | {p for p, e in writer.entries.items() if e}}
+    parent = writer.base.manifest
+    is_alike = (parent.code_version, parent.synthetic) == (
+        manifest.code_version,
+        manifest.synthetic,
+    )
     for name, schema in stored_schemas():
-        if name not in filled:
-            writer.write(f"{name}/{EMPTY}", pl.DataFrame(schema=schema))
+        path = f"{name}/{EMPTY}"
+        if name not in filled and path in kept and is_alike:
+            paths.add(path)
+        elif name not in filled:
+            writer.write(path, pl.DataFrame(schema=schema))
     for path in paths:
         files.share(kept[path][0] / path, folder / path)
     entries = {path: kept[path][1] for path in paths} | writer.entries

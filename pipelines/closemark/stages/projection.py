@@ -1,0 +1,87 @@
+"""`next_profile`: what each index will hold next month, and the trades that it takes to get there."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.arithmetic import divide, ordered_sums
+from closemark.core.errors import DataError
+from closemark.families.base import IndexDefinition
+from closemark.stages.plan import InForce
+from closemark.store.results import Writer, stamp
+
+_KEY = ["index_id", "isin"]
+
+
+def write_next_profiles(in_force: InForce, writer: Writer, ids: Iterable[str]) -> dict[str, str]:
+    """Replace these indexes' rows, and return a warning for each that cannot be projected.
+
+    The table is a picture of the last day only, so it keeps no history.
+    """
+    groups: dict[tuple[str, date], list[IndexDefinition]] = defaultdict(list)
+    ids = list(ids)
+    for index_id in ids if in_force.family.project else ():
+        if day := in_force.record.indexes[index_id].last_date:
+            index = in_force.definition(index_id, day)
+            groups[index.market, day].append(index)
+    if not groups:
+        return {}
+    contract, path = contracts.table("next_profile"), f"next_profile/{in_force.name}-last.parquet"
+    earlier = writer.base.read(path)
+    parts = [] if earlier is None else [earlier.filter(~pl.col("index_id").is_in(ids))]
+    warnings: dict[str, str] = {}
+    for (_, day), indexes in groups.items():
+        try:
+            rows = contract.conform(_next_profiles(in_force, writer, indexes, day))
+            parts.append(rows.with_columns(stamp(writer.publication)))
+        except DataError as error:  # a projection is advice, and holds up no level
+            warnings |= {index.id: f"has no next_profile: {error}" for index in indexes}
+    if parts:
+        writer.write(path, pl.concat(parts).sort(_KEY))
+    return warnings
+
+
+def _next_profiles(
+    in_force: InForce, writer: Writer, indexes: list[IndexDefinition], day: date
+) -> pl.DataFrame:
+    results = writer.base.overlaid(writer.folder, writer.entries)
+    own = pl.col("index_id").is_in([index.id for index in indexes])
+
+    def rows(name: str, *wanted: pl.Expr) -> pl.DataFrame:
+        found = results.table(name, in_force.name, range(day.year, day.year + 1))
+        return contracts.table(name).empty() if found is None else found.filter(*wanted).collect()
+
+    today, ahead = pl.col("date") == day, pl.col("effective_date") > day
+    tables = {
+        "bond_analytics": rows("bond_analytics", today),
+        "constituents": rows("constituents", today, own, pl.col("market_value") != 0),
+        "profiles": rows("profiles", ahead, own),
+        "selections": rows("selections", ahead, own),
+    }
+    assert in_force.family.project is not None, "only such families are projected"
+    coming = in_force.family.project(indexes, in_force.feeds(day, day), day, tables).sort(_KEY)
+    totals = ordered_sums(coming, ["index_id"], whole=pl.col("market_value"))
+    months = coming.select("index_id", "effective_date").unique("index_id")
+    held = tables["constituents"].select(*_KEY, old_par="par", old_weight="weight")
+    is_fixed = pl.col("index_id").is_in(tables["profiles"]["index_id"].implode())
+    par, weight = pl.col("par"), pl.col("weight")
+    return (
+        coming.drop("effective_date")
+        .join(totals, on="index_id")
+        .with_columns(
+            weight=pl.when(par != 0).then(divide(pl.col("market_value"), pl.col("whole")))
+        )
+        .join(held, on=_KEY, how="full", coalesce=True)
+        .join(months, on="index_id")
+        .with_columns(pl.col("par", "weight", "old_par", "old_weight").fill_null(0.0))
+        .filter((par != 0) | (pl.col("old_par") != 0))
+        .with_columns(
+            date=day,
+            state=pl.when(is_fixed).then(pl.lit("fixed")).otherwise(pl.lit("projected")),
+            par_change=par - pl.col("old_par"),
+            weight_change=weight - pl.col("old_weight"),
+        )
+    )
