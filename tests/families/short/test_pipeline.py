@@ -250,8 +250,10 @@ def real_bars_and_rates():
 
 @needs_real_data
 def test_the_real_dax_agrees_with_a_plain_loop_to_the_last_place(tmp_path):
-    triggers = {1: "0.25", 2: "0.25", 3: "0.20", 5: "0.15"}
-    config = SOURCES + "".join(own(f"DAX{k}", k, 'rate = "EONIA"', "DAX") for k in triggers)
+    triggers = {1: "0.25", 2: "0.25", 3: "0.20", 5: "0.15", 4: "0.04"}
+    config = SOURCES + "".join(own(f"DAX{k}", k, 'rate = "EONIA"', "DAX") for k in (1, 2, 3, 5))
+    # The DAX has never reached the rule book's triggers, so one index has a low one.
+    config += own("DAX4", 4, 'rate = "EONIA"\nreset_trigger_pct = 4', "DAX")
     workspace = make_workspace(tmp_path, config)
     for name in REAL_FILES:
         shutil.copy(REAL_DATA / "as-published" / name, workspace.path / "inbox")
@@ -274,3 +276,4 @@ def test_the_real_dax_agrees_with_a_plain_loop_to_the_last_place(tmp_path):
         }
         assert splits.filter(is_own)["effective_date"].to_list() == split_days
     assert len(splits) > 3
+    assert workspace.query("SELECT max(resets) FROM short_events").item() > 1
