@@ -91,7 +91,8 @@ FORMS = {
         lambda name: f" {name.replace('_pct', ' (%)').replace('_', ' ').title()} "
     ),
     "titles and notes": lambda text: (
-        f"sep=,\nExport, as asked\nDate:,2024-05-17\n\n{text}\n,,\nSource: the desk\n3 rows\n"
+        f"sep=,\nExport, as asked\nDate:,2024-05-17\n\n{text}\n,,\n"
+        "Internal\nSource: desk, ECB, DMO\n3 rows\n"
     ),
     "empty rows": lambda text: text.replace("\n", "\n  \n\n"),
     "a separator at each end": lambda text: text.replace("\n", ",\n"),
@@ -236,6 +237,14 @@ def test_a_row_of_plain_units_is_passed_over():
 def test_an_issuer_called_total_is_no_footer():
     rows = read("issuer,agency,rating,date\nTotal SA,sp,A+,2024-05-16\n", "ratings")
     assert rows["issuer"].to_list() == ["Total SA"]
+
+
+@pytest.mark.parametrize(
+    "last", ["Total SA,sp,A+,", "Acme Holdings,sp,A+,", "Acme Holdings,sp", "Acme"]
+)
+def test_a_faulty_last_row_is_no_footer(last):
+    with pytest.raises(DataError, match="row 3"):
+        read(f"issuer,agency,rating,date\nEni,sp,A-,2024-05-16\n{last}\n", "ratings")
 
 
 def test_the_tables_of_an_archive_or_workbook_are_one_batch():

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from closemark.core.config import read_config
+from closemark.core.config import Config, read_config
 from closemark.core.errors import DataError, UsageError
 from closemark.ingest.inbox import source_of
 from tests.ingest.samples import BUND, OAT, as_workbook, as_zip, parsed, read, stored
@@ -204,6 +204,12 @@ def test_a_wrong_configuration_says_what_to_write(tmp_path, text, message):
 
 def test_deadlines(tmp_path):
     due = config(tmp_path, '[deadlines]\nprices = "9:05"\nfx = "17:00 Europe/London"').deadlines
+    assert (
+        Config.model_validate_json(
+            read_config(tmp_path / "closemark.toml").model_dump_json()
+        ).deadlines
+        == due
+    )
     assert [(each.time, each.zone) for each in due.values()] == [
         (time(9, 5), None),
         (time(17), ZoneInfo("Europe/London")),

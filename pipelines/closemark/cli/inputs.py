@@ -55,7 +55,9 @@ def ingest(
     if reason:
         from closemark.stages import gate
 
-        gate.force(context, [file.batch_id for file in report.stored], reason)
+        given = [file.batch_id for file in report.stored] if files else None
+        for line in gate.force(context, given, reason, feed):
+            tell(line)
     if report.stored or form is not Format.TABLE:
         print_rows([field.name for field in fields(StoredFile)], map(astuple, report.stored), form)
     elif not report.errors:

@@ -14,11 +14,12 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     ValidationError,
 )
 
-from closemark.core import contracts, sources
+from closemark.core import sources
 from closemark.core.errors import UsageError, unknown
 
 M = TypeVar("M", bound=BaseModel)
@@ -62,11 +63,12 @@ def _deadline(value: object) -> Deadline:
 
 
 def _known_feed(name: str) -> str:
-    if name not in (feeds := contracts.names("feeds")):
+    if name not in (feeds := sources.vendor_feeds()):
         raise ValueError(unknown("feed", name, feeds))
     return name
 
 
+Due = Annotated[Deadline, PlainValidator(_deadline), PlainSerializer(str)]
 FeedName = Annotated[str, AfterValidator(_known_feed)]
 
 
@@ -90,10 +92,11 @@ class Config(Settings):
     inbox: InboxSettings = InboxSettings()
     ledger: LedgerSettings = LedgerSettings()
     store: StoreSettings = StoreSettings()
-    deadlines: dict[FeedName, Annotated[Deadline, PlainValidator(_deadline)]] = Field(
-        default_factory=dict
+    deadlines: dict[FeedName, Due] = Field(default_factory=dict)
+    # Left out of what a run pins: a mapping has done its work once the rows are stored.
+    source: Annotated[list[sources.Source], AfterValidator(sources.resolve)] = Field(
+        default_factory=list, exclude=True
     )
-    source: Annotated[list[sources.Source], AfterValidator(sources.resolve)] = []
     index: list[dict[str, Any]] = Field(default_factory=list)
 
     @property

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -19,9 +20,18 @@ from pydantic import (
     field_validator,
 )
 
-from closemark.core import contracts
-from closemark.core.contracts import Contract
 from closemark.core.errors import UsageError, unknown
+
+if TYPE_CHECKING:
+    from closemark.core.contracts import Contract
+
+
+@cache
+def _contracts() -> "dict[str, Contract]":
+    # Imported late: it brings Polars, which `status` and `query` can mostly do without.
+    from closemark.core import contracts
+
+    return {name: contracts.feed(name) for name in contracts.names("feeds")}
 
 
 def _listed(value: Any) -> Any:
@@ -123,11 +133,10 @@ _NEED_AN_ID = ("fred", "ohlc")
 
 def vendor_feeds() -> list[str]:
     """The feeds that come as files. The others hold an operator's decisions."""
-    feeds = map(contracts.feed, contracts.names("feeds"))
-    return [feed.name for feed in feeds if not feed.properties.get("decision")]
+    return [name for name, feed in _contracts().items() if not feed.properties.get("decision")]
 
 
-def id_column(contract: Contract) -> str | None:
+def id_column(contract: "Contract") -> str | None:
     """The column that `id` fills: the one that tells the feed's series apart."""
     return next((c for c in ("rate_id", "underlying", "index_id") if c in contract.key), None)
 
@@ -168,7 +177,7 @@ def adapted(source: Source, feed: str | None, series_id: str | None) -> Source:
 
 def require_id(source: Source, how: str) -> None:
     if source.extends in _NEED_AN_ID and source.feed:
-        column = id_column(contracts.feed(source.feed))
+        column = id_column(_contracts()[source.feed])
         if column and not source.id and column not in source.columns | source.constants:
             raise UsageError(
                 f"a file in the {source.extends} layout does not say which {column} it is for. "
@@ -198,7 +207,7 @@ def _checked(source: Source) -> Source:
         raise UsageError(f"the ecb layout is for the fx feed, not {source.feed}.")
     if source.extends == "fred" and source.feed not in ("rates", "underlyings"):
         raise UsageError(f"the fred layout is for rates or underlyings, not {source.feed}.")
-    contract = contracts.feed(source.feed)
+    contract = _contracts()[source.feed]
     known = [*contract.schema, "deleted"]
     # `"Close" = "price"` can only mean what `price = "Close"` does.
     columns = dict(

@@ -82,7 +82,11 @@ def _without_notes(
     end, numbers = len(body), body[ROW]
     last_rows = body.tail(_MOST_NOTES).select(pl.exclude(ROW, WIDTH)).rows()
     notes = []
-    while last_rows and _is_note(filled := _filled(last_rows.pop())):
+    while last_rows:
+        filled = _filled(last_rows.pop())
+        above = numbers[end - 2] if end > 1 else header_row
+        if not _is_note(filled, is_apart=numbers[end - 1] > above + 1):
+            break
         end -= 1
         notes.append((numbers[end], filled))
     last_data_row = numbers[end - 1] if end else header_row
@@ -93,12 +97,19 @@ def _without_notes(
     return body.head(end)
 
 
-def _is_note(filled: list[str]) -> bool:
-    if any(map(_IDENTIFIER.fullmatch, filled)) or looks_like_date(filled[0]):
+def _is_note(filled: list[str], *, is_apart: bool) -> bool:
+    """A row that starts with a name, such as Total SA, and lacks its date is still a row."""
+    if not filled:
+        return True
+    first, *rest = filled
+    if any(map(_IDENTIFIER.fullmatch, filled)) or looks_like_date(first):
         return False
-    if _LABEL.match(filled[0]) or filled[0].endswith(":"):
-        return len(filled) <= 2 or not any(map(looks_like_date, filled))
-    return len(filled[0].split()) > 1 and not any(map(_is_value, filled))
+    if _LABEL.match(first) or first.endswith(":"):
+        is_short = len(rest) <= 1
+        is_aside = ":" in first or all(_NUMBER.fullmatch(cell) or " " in cell for cell in rest)
+        return is_short or (is_aside and not any(map(looks_like_date, rest)))
+    is_prose = len(first.split()) >= 5 or all(" " in cell for cell in filled)
+    return (is_prose or (is_apart and not rest)) and not any(map(_is_value, filled))
 
 
 def _is_value(cell: str) -> bool:

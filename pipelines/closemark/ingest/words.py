@@ -61,11 +61,17 @@ def spelling(text: str, column: Column, reading: Reading) -> str:
         if re.fullmatch(r"[a-z]{3}-\d+[dwmy]", plain, re.IGNORECASE):
             return plain.upper()
         plain = plain.replace("€", "E")
-    same = [each for each in known if squash(each) == squash(plain)]
+    same = [each for each in known if _bare(each) == _bare(plain)]
     return same[0] if len(same) == 1 else text
 
 
+def _bare(name: str) -> str:
+    return re.sub(r"[ _-]", "", name).casefold()
+
+
 def _keyword(text: str, column: Column) -> str:
+    if text in column.allowed:
+        return text
     if column.name == "fixing" and (clock := read_clock(text)) and not clock.second:
         return f"{clock:%H:%M}"
     known = {squash(word): word for word in column.allowed} | _SYNONYMS.get(column.name, {})

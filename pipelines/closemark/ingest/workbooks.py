@@ -18,7 +18,7 @@ from closemark.ingest.packing import unpacking
 Place = tuple[int, int]  # row and column, from 0
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?", "Num": "#NUM!", "Ref": "#REF!"}
-_CELL = r'<(?:\w+:)?c [^>]*?\br="[A-Z]+\d+"[^>]*>'
+_CELL = r'<(?:\w+:)?c [^>]*?\br="[A-Z]+[0-9]+"[^>]*>'
 # A formula that no spreadsheet has calculated, as libraries write it.
 _NO_VALUE = _CELL + r"<f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
 
@@ -76,7 +76,7 @@ def _grid(
         changed[place] = "#UNCALCULATED!"
     if percent_styles:
         tags = xml.str.extract_all(_CELL)[0]
-        styled = tags.str.extract(r'\bs="(\d+)"').cast(pl.Int64).is_in(percent_styles)
+        styled = tags.str.extract(r'\bs="([0-9]{1,9})"').cast(pl.Int64).is_in(percent_styles)
         known = {position: cells.to_list() for position, cells in columns.items()}
         for row, column in _places(tags.filter(styled)):
             cell = known[column][row] if column in known and row < len(batch) else None
@@ -102,7 +102,7 @@ def _column_number(letters: str) -> int:
 
 def _check_extent(xml: pl.Series, where: str) -> None:
     """A sheet is loaded as a full rectangle, so one far-off cell could take all the memory."""
-    filled = xml.str.extract_all(r' r="[A-Z]+\d+"(?:[^>]*[^/>])?><[^/]')[0]
+    filled = xml.str.extract_all(r' r="[A-Z]+[0-9]+"(?:[^>]*[^/>])?><[^/]')[0]
     if not filled.is_empty():
         letters = filled.str.extract("([A-Z]+)").unique()
         width = max(map(_column_number, letters))

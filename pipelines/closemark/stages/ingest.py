@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 
 import polars as pl
@@ -16,10 +15,10 @@ from closemark.core.progress import Track, untracked
 from closemark.core.sources import Source, vendor_feeds
 from closemark.families.catalogue import all_indexes
 from closemark.ingest import inbox
-from closemark.ingest.parsing import conflicts, describe_conflict, place
 from closemark.stages import intake
 from closemark.stages.context import Context
 from closemark.stages.intake import Arrival, KnownIds
+from closemark.stages.intake_conflicts import refuse_contradictions
 from closemark.store import files
 from closemark.store.ledger_schema import Batch, InboxFile
 
@@ -83,7 +82,7 @@ def ingest(
             else:
                 room -= arrival.rows_read
         if not paths and context.config.inbox.order is None:
-            _refuse_contradictions([arrival for arrival in arrivals if arrival.received])
+            refuse_contradictions([arrival for arrival in arrivals if arrival.received])
             # They agree, so their order is free: whole rows go before those that add to them.
             arrivals.sort(key=lambda arrival: (arrival.feed != "bonds", not arrival.is_whole))
         with context.layout.lock():
@@ -268,37 +267,3 @@ def _sighting(arrival: Arrival, state: str, message: str | None) -> InboxFile:
         state=state,
         message=message,
     )
-
-
-def _refuse_contradictions(arrivals: list[Arrival]) -> None:
-    """With no order among new files, neither of two that disagree can be the correction."""
-    for group in _overlapping(arrivals):
-        contract = group[0].contract
-        rows = pl.concat(
-            (a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group)), how="diagonal"
-        )
-        clashing = conflicts(contract, rows)
-        for own in clashing.unique("_file", keep="first", maintain_order=True).to_dicts():
-            same_key = (pl.col(name).eq_missing(own[name]) for name in contract.key)
-            others = clashing.filter(*same_key, pl.col("_file") != own["_file"]).to_dicts()
-            other = max(others, key=lambda row: sum(row[c] != own[c] for c in contract.values))
-            arrival = group[own["_file"]]
-            arrival.refusal = (
-                f"{place(own, arrival.name)}, {describe_conflict(contract, other, own)} in "
-                f"{place(other, group[other['_file']].name)}. Nothing from either file was "
-                "stored. Remove one, give them to `closemark ingest` in order, or set [inbox] "
-                'order to "name" or "modified".'
-            )
-
-
-def _overlapping(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
-    """Groups of two or more files of one feed whose dates overlap."""
-    ordered = sorted((a for a in arrivals if a.rows_read), key=lambda a: (a.feed, a.span))
-    for _, same_feed in groupby(ordered, key=lambda arrival: arrival.feed):
-        groups: list[list[Arrival]] = []
-        for arrival in same_feed:
-            if groups and arrival.span[0] <= max(each.span[1] for each in groups[-1]):
-                groups[-1].append(arrival)
-            else:
-                groups.append([arrival])
-        yield from (group for group in groups if len(group) > 1)
