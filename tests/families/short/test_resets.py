@@ -244,3 +244,17 @@ def test_random_days_agree_with_a_plain_loop_at_every_pulse():
         sessions_seen.add(len(closes))
         ceased += closes[-1] == Decimal(0)
     assert sessions_seen >= {1, 2, 3} and ceased >= 3
+
+
+def test_pulses_on_the_day_of_a_split_start_from_the_new_level_and_are_converted():
+    closes = bars(1000, 1000, 1000, 1100, first="2024-02-29")
+    fx = [{"date": bar["date"], "base": "GBP", "quote": "USD", "spot": 1.25} for bar in closes]
+    fx[-1]["spot"] = 1.5
+    low = index(base_level=50, underlying_currency="GBP", currency="USD")
+    feeds = {"underlyings": closes, "fx": fx, "ticks": ticks({"09:00": 1000, "16:30": 1100})}
+    pulses = replay(low, **feeds)
+    assert (pulses["09:00:00"].level, pulses["16:30:00"].level) == (6000, 4200)
+    assert run(low, **feeds).levels.select("published_level", "return_pct").row(-1) == (
+        4200,
+        pytest.approx(-16),
+    )
