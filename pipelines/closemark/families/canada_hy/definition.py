@@ -1,0 +1,48 @@
+"""A Canada High Yield index's keys, and the built-in indexes (Canada 1.1.2)."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat
+
+from closemark.families.base import Feeds, IndexDefinition
+from closemark.market.calendars import Calendar, calendar
+
+FAMILY = "canada_hy"
+CURRENCY = "CAD"
+MARKET = "CAD/CANADA high yield"
+BASIS = "mid T+0 CAD/CANADA"  # Canada 5.1.2
+
+
+class CanadaIndex(IndexDefinition):
+    family: str = FAMILY
+    base_date: date = date(2004, 12, 31)
+    currency: Literal["CAD"] = "CAD"
+    sectors: tuple[str, ...] | None = Field(default=None, min_length=1)  # None: every industry
+    min_outstanding: NonNegativeFloat = 100e6
+
+    @property
+    def market(self) -> str:
+        return MARKET
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return super().owners | {BASIS}
+
+
+def bond_calendar(feeds: Feeds) -> Calendar:
+    return calendar("CANADA", feeds.rows("holidays"))
+
+
+BROAD = CanadaIndex(id="CA-HY", name="Canada High Yield")
+INDUSTRIES = tuple(
+    CanadaIndex(
+        id=f"{BROAD.id}-{industry.upper().replace(' ', '-')}",
+        name=f"{BROAD.name} {industry.title()}",
+        sectors=(industry,),
+        parent=BROAD.id,
+    )
+    for industry in ("communication", "energy", "financial", "industrial", "real estate")
+)
+# Holds every bond that any index of the family could, so what they share depends on none of them.
+WIDEST = BROAD.model_copy(update={"id": MARKET, "min_outstanding": 0.0})

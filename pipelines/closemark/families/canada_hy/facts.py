@@ -1,0 +1,124 @@
+"""All that the rules ask of each bond on each day, apart from its price."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from closemark.bonds.repayments import sinks, with_schedules
+from closemark.bonds.schedule import has_odd_last_coupon, notional_date
+from closemark.bonds.terms import has_feature, has_known_cash_flows, resolve_terms, with_terms
+from closemark.families.base import Feeds
+from closemark.families.canada_hy.amounts import CHANGE, amount_history
+from closemark.families.canada_hy.credit import credit_history
+from closemark.families.canada_hy.definition import CURRENCY
+from closemark.market.calendars import Calendar
+
+# The Government of Canada's own debt is never high yield, and reaches the feeds for other families.
+IN_MARKET = (pl.col("currency") == CURRENCY) & ~(
+    (pl.col("country") == "CA") & pl.col("sector").is_in(["sovereign", "bill"])
+)
+_FLAGS = {
+    "is_excluded_kind": ("convertible", "mbs", "prepayable", "retail", "strip"),
+    "is_coco": ("coco",),
+    "is_at1": ("at1",),
+    "is_nvcc": ("nvcc",),
+    "is_abs": ("abs",),
+}
+_TERMS = (
+    *("terms_id", "name", "country", "currency", "sector", "industry", "coupon_type", "features"),
+    *("frequency", "institutional_buyers", "sold_on", "issue_date", "maturity_date", *_FLAGS),
+    *("effective_maturity", "one_year_from", "reset_exit_on", "is_step", "is_bullet"),
+    *("has_odd_last", "is_last_too_long", "has_known_flows", "terms_fault", "seen_from", "seen_to"),
+)
+
+
+def industry(sector: pl.Expr) -> pl.Expr:
+    """One spelling for "Real Estate" and "real_estate", and for "financials" and "financial"."""
+    return sector.str.to_lowercase().str.replace_all(r"[\s_-]+", " ").str.replace("s$", "")
+
+
+def of_bonds(rows: pl.DataFrame, isins: Iterable[str]) -> pl.DataFrame:
+    return rows.filter(pl.col("isin").is_in(list(isins)))
+
+
+def live_bonds(bonds: pl.DataFrame, after: date, through: date) -> pl.DataFrame:
+    """Every version of each bond that may be in the market on some of those days."""
+    may_be = (
+        IN_MARKET.any()
+        & (pl.col("maturity_date").max() > after)
+        & (pl.coalesce("auction_date", "issue_date").min() <= through)
+    )
+    return of_bonds(bonds, bonds.filter(IN_MARKET)["isin"]).filter(may_be.over("isin"))
+
+
+def described_terms(bonds: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
+    """Each version of the bonds' terms, with what the rules make of it."""
+    schedules = of_bonds(schedules, bonds["isin"])
+    oversunk = sinks(schedules).filter(pl.col("left_after_pct") < 0)["isin"]
+    resets, begins = pl.col("coupon_type") == "fixed-to-variable", pl.col("valid_from")
+    exit_on = pl.max_horizontal("one_year_from", begins)
+    exits = resets & (exit_on < begins.shift(-1, fill_value=date.max))
+    return (
+        with_schedules(resolve_terms(bonds), schedules)
+        .with_columns(
+            **{name: has_feature(*features) for name, features in _FLAGS.items()},
+            industry=industry(pl.col("sector")),
+            sold_on=pl.coalesce("auction_date", "issue_date"),
+            one_year_from=pl.col("effective_maturity").dt.offset_by("-1y"),
+            is_step=(pl.col("coupon_type") == "step") | (pl.col("has_steps") & ~resets),
+            is_bullet=~pl.col("has_sinks") & ~has_feature("sinking", "amortizing"),
+            has_odd_last=has_odd_last_coupon(),
+            is_last_too_long=pl.col("maturity_date") >= notional_date(pl.lit(2)),
+            has_known_flows=has_known_cash_flows(),
+            terms_fault=pl.when(resets, pl.col("effective_maturity_date").is_null())
+            .then(
+                pl.lit(
+                    "is fixed-to-variable, so it needs its first reset date. Give it as "
+                    "effective_maturity_date in the bonds feed."
+                )
+            )
+            .when(pl.col("isin").is_in(oversunk.implode()))
+            .then(pl.lit("has a sinking schedule above 100%. Correct the schedules feed.")),
+        )
+        .with_columns(
+            first_sold_on=pl.col("sold_on").first().over("isin"),
+            # Later terms, with a new reset date or coupon type, do not undo it (Canada 4.4.2).
+            reset_exit_on=pl.when(exits).then(exit_on).min().over("isin"),
+            seen_from=pl.when(IN_MARKET)
+            .then(pl.max_horizontal("sold_on", begins))
+            .min()
+            .over("isin"),
+            seen_to=pl.col("maturity_date").cum_max().over("isin"),
+        )
+    )
+
+
+def bond_days(
+    terms: pl.DataFrame, days: pl.Series, feeds: Feeds, calendar: Calendar, known_by: date
+) -> pl.DataFrame:
+    """A row for every day and bond, in that order, on the feeds' rows up to `known_by`.
+
+    `is_seen` marks those on which the bond belongs to the market: from its sale to its maturity.
+    """
+    isins = terms["isin"].unique(maintain_order=True)
+    amounts, events = (
+        of_bonds(feeds.rows(f, None, known_by), isins) for f in ("amounts", "events")
+    )
+    schedules = of_bonds(feeds.rows("schedules"), isins)
+    credit = credit_history(terms, feeds.rows("ratings", None, known_by), events)
+    sizes = amount_history(amounts, events, schedules, calendar).with_columns(changed_on="date")
+    grid = days.to_frame().join(isins.to_frame(), how="cross", maintain_order="left_right")
+    day = pl.col("date")
+    return (
+        with_terms(grid, terms, *_TERMS)
+        .join_asof(credit, on="date", by="isin", check_sortedness=False)
+        .join_asof(sizes, on="date", by="isin", check_sortedness=False)
+        .with_columns(
+            pl.when(pl.col("changed_on") == day).then(pl.col(*CHANGE)),
+            is_seen=day.is_between("seen_from", "seen_to").fill_null(False),
+            in_default=pl.col("defaulted_on").is_not_null(),
+        )
+        .with_columns(pl.col("repaid_share", "repaid_price", "available").fill_null(0.0))
+        .drop("changed_on", "seen_from", "seen_to")
+    )
