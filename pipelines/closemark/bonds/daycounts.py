@@ -58,8 +58,9 @@ def _not_icma(name: str, start: pl.Expr, end: pl.Expr) -> pl.Expr:
 
 def _thirty_days(start: pl.Expr, end: pl.Expr, *, european: bool) -> pl.Expr:
     """Days in 30-day months: ISDA 2006 4.16(f), bond basis, or 4.16(g), Eurobond basis."""
-    first, last = start.dt.day().clip(upper_bound=30), end.dt.day()
-    last = pl.when(pl.lit(european) | (first == 30)).then(last.clip(upper_bound=30)).otherwise(last)
+    # The 31st goes by the start of the whole coupon, so that its periods' days add up to its own.
+    longest = pl.when(pl.lit(european) | (pl.col("coupon_start").dt.day() >= 30)).then(30)
+    first, last = (pl.min_horizontal(day.dt.day(), longest) for day in (start, end))
     return 30 * months_between(start, end) + last - first
 
 

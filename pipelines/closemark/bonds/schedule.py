@@ -65,6 +65,7 @@ def resolve_periods(
         periods = _stepped(periods, steps)
     periods = periods.with_columns(
         coupon=divide(pl.col("coupon_pct"), pl.col("frequency")),
+        coupon_start=start.min().over(same_payment),
         length=share_of_period(start, end),
         is_whole=(start == pl.col("notional_start")) & (end == pl.col("notional_end")),
         is_canadian=pl.col("day_count") == CANADIAN,
