@@ -6,6 +6,8 @@ from datetime import date, timedelta
 
 import QuantLib as ql
 
+from tests.support import bond
+
 ICMA = "ACT/ACT ICMA"
 DAY_COUNTS = {
     ICMA: None,  # made for each bond
@@ -33,12 +35,7 @@ def random_bond(rng: random.Random, isin, day_count, first, last, day_of_month):
 
     count = rng.randrange(3, min(year - 2002, 30) * min(frequency, 2) + 1)
     issue = {"regular": regular(-count), "short": inside(-count), "long": inside(-count - 1)}[first]
-    return {
-        "isin": isin,
-        "issuer": "Germany",
-        "country": "DE",
-        "currency": "EUR",
-        "sector": "sovereign",
+    return bond(isin, str(anchor)) | {
         "coupon_pct": rng.randrange(0, 80) / 8,
         "frequency": frequency,
         "issue_date": issue,

@@ -213,3 +213,28 @@ def test_the_holidays_feed_moves_days_settlement_selection_and_rebalance():
         12e9,
     )
     assert result.one("profile_changes", "date", change="resize") == "2024-06-27"
+
+
+@pytest.mark.parametrize(
+    ("maturity", "new_maturity", "words"),
+    [
+        ("2034-02-15", "2024-06-07", "SHORT, in its selection profile for June 2024, cannot be"),
+        ("2024-06-11", "2034-02-15", "SHORT was repaid"),
+    ],
+)
+@pytest.mark.parametrize("cuts", [[], ["2024-06-09"]])
+def test_new_terms_cannot_make_a_held_bond_vanish_or_come_back(maturity, new_maturity, words, cuts):
+    short = bond("SHORT", maturity, 0, issue_date="2020-01-15")
+    result = calculate(
+        [index(min_years=0)],
+        cuts,
+        bonds=[ZERO, short, short | {"maturity_date": new_maturity, "valid_from": "2024-06-08"}],
+        amounts=[amount("ZERO"), amount("SHORT")],
+        prices=quotes("ZERO", "2024-05-02", "2024-06-12")
+        + quotes("SHORT", "2024-05-02", "2024-06-12"),
+    )
+    assert result.rows("index_levels", "date", "total_return_level")[-1] == (
+        "2024-06-07",
+        approx(100),
+    )
+    assert words in result.stops[BID.id].reason

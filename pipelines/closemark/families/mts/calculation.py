@@ -72,7 +72,11 @@ def calculate(window: Window[MtsIndex]) -> Outcome:
             "levels": at_checkpoints(closes, business_days, window),
             "costs": at_checkpoints(costs, business_days, window),
         },
-        stops=[stop for rows in (due, due_next) for stop in holdings.unpriced(rows, terms)],
+        stops=[
+            *holdings.unpriced(due, terms),
+            *holdings.unpriced(due_next, terms),
+            *holdings.revived(held),
+        ],
     )
 
 

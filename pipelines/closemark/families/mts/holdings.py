@@ -18,7 +18,7 @@ _LIVE = ~pl.col("redeemed")
 _RISK = ("macaulay_duration", "modified_duration", "convexity", "dv01")
 _MARKS = (
     *("redeemed", "clean_price", "accrued", "coupon", "previous_clean_price", "previous_accrued"),
-    *("coupon_pct", "yield_pct", "years_to_maturity", *_RISK),
+    *("previous_redeemed", "coupon_pct", "yield_pct", "years_to_maturity", *_RISK),
     *(f"{name}_{fixing}" for name in ("clean", "held") for fixing in FIXINGS),
 )
 
@@ -31,7 +31,8 @@ def due(
     `mark` is the bond's row in `marks`, or null.
     """
     days = timetable.select(
-        *INDEX_DAY, "basis", "is_first", "is_rebalance", "previous_settlement", effective_date=month
+        *(*INDEX_DAY, "basis", "is_first", "is_rebalance", "day_before", "previous_settlement"),
+        effective_date=month,
     )
     profiles = book.sort("index_id", "effective_date", "isin")
     keys = marks.select(BOND_DAY).with_row_index("mark")
@@ -42,7 +43,9 @@ def due(
 
 def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
     """A stop for each index that should hold a bond with no mark, unless it has been repaid."""
-    gaps = with_terms(rows.filter(pl.col("mark").is_null()), terms, "maturity_date")
+    # By the terms of the day before: new ones could date a repayment that the index never had.
+    gaps = rows.filter(pl.col("mark").is_null()).with_columns(day="date", date="day_before")
+    gaps = with_terms(gaps, terms, "maturity_date")
     repaid = (pl.col("maturity_date") <= pl.col("previous_settlement")).fill_null(False)
     first_gaps = gaps.filter(~repaid).unique("index_id", keep="first", maintain_order=True)
     for gap in first_gaps.iter_rows(named=True):
@@ -57,7 +60,19 @@ def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
             f"{gap['isin']}, in its {gap['source']} profile for {gap['effective_date']:%B %Y}, "
             f"{problem}, or correct the profile."
         )
-        yield Stop(gap["index_id"], gap["date"], reason)
+        yield Stop(gap["index_id"], gap["day"], reason)
+
+
+def revived(holdings: pl.DataFrame) -> Iterator[Stop]:
+    """A stop for each index in which new terms bring back a bond whose cash it has had."""
+    back = holdings.filter(~pl.col("is_first"), pl.col("previous_redeemed").fill_null(True))
+    first = back.unique("index_id", keep="first", maintain_order=True)
+    for day, index_id, isin in first.select(*INDEX_DAY, "isin").rows():
+        reason = (
+            f"{isin} was repaid, but by its terms on {day} it has not matured. Correct its "
+            "maturity_date, or the valid_from of its new terms."
+        )
+        yield Stop(index_id, day, reason)
 
 
 def valued(rows: pl.DataFrame, marks: pl.DataFrame, *also: str) -> pl.DataFrame:

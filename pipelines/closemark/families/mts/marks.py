@@ -31,8 +31,9 @@ def settlements(window: Window[MtsIndex], calendar: Calendar) -> pl.DataFrame:
         days.to_frame().with_columns(
             basis=pl.lit(basis),
             is_mid=index.price_side == "mid",
-            previous_day=days.shift(fill_value=window.after),
+            previous_day=days.shift(fill_value=window.after),  # that dates the close before
             settlement_date=calendar.shift_all(dates, index.settlement_days),
+            day_before=day_before,
             previous_settlement=calendar.shift_all(day_before, index.settlement_days),
         )
         for basis, index in sorted({index.basis: index for index in window.indexes}.items())
