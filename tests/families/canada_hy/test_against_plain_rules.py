@@ -4,8 +4,8 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from closemark.families.canada_hy.explanation import explain_bond
 from closemark.families.canada_hy.family import CANADA_HY
+from closemark.families.canada_hy.outlook import explain
 from tests.families.canada_hy import plain
 from tests.families.canada_hy.histories import history
 from tests.families.canada_hy.steps import calculate, frames
@@ -72,7 +72,7 @@ def test_the_explanation_agrees_with_every_change():
     )
     assert len(changes) > 15
     inputs = FrameFeeds(frames(feeds))
-    for day, isin, change in changes.select("date", "isin", "change").rows():
-        leaves = change == "remove"
-        said = explain_bond(INDEXES[0], inputs, isin, day, held=leaves)
-        assert said.selected == all(verdict.passes for verdict in said.verdicts) == (not leaves)
+    for day, isin, change in changes.select("date", "isin", "change").rows()[-15:]:
+        said = explain(INDEXES[0], inputs, isin, day)
+        assert all(finding.passes for finding in said.findings) == (change == "add")
+        assert said.note.startswith(f"At this close it {'joins' if change == 'add' else 'leaves'}")

@@ -2,9 +2,8 @@
 
 import pytest
 
-from closemark.core.errors import UsageError
 from closemark.families.canada_hy.definition import BROAD
-from closemark.families.canada_hy.explanation import NextChange, explain_bond
+from closemark.families.canada_hy.outlook import explain
 from tests.families.canada_hy.steps import bond, calculate, event, frames, market, rating
 from tests.families.mts.steps import FrameFeeds
 from tests.support import day
@@ -131,48 +130,33 @@ def test_each_verdict_is_stored_once_with_its_reason(results):
 
 
 @pytest.mark.parametrize(
-    ("name", "held", "failed", "expected"),
+    ("name", "failed", "changes_on", "change"),
     [
-        # The reversal is still in the future, so it is not foreseen.
+        # The reversal and the cure are still in the future, so they are not foreseen.
         (
             "reversed on day 29",
-            False,
-            {"wait after a downgrade": day("2024-03-05")},
-            NextChange(day("2024-04-04"), True, "Canada 6.2.2", "30 days after its downgrade"),
+            {"wait after a downgrade": "2024-03-05"},
+            "2024-04-04",
+            "joins: Canada 6.2.2",
         ),
-        (
-            "cured on day 90",
-            True,
-            {},
-            NextChange(
-                day("2024-05-30"),
-                False,
-                "Canada 6.3.2",
-                "in default; a member leaves after 90 days",
-            ),
-        ),
-        (
-            "first rated high yield",
-            True,
-            {},
-            NextChange(
-                day("2029-03-15"), False, "Canada 6.3.1", "a year or less to effective maturity"
-            ),
-        ),
-        ("upgraded", False, {"below investment grade": "BBB"}, None),
+        ("cured on day 90", {}, "2024-05-30", "leaves: Canada 6.3.2"),
+        ("first rated high yield", {}, "2029-03-15", "leaves: Canada 6.3.1"),
+        ("upgraded", {"below investment grade": "BBB"}, None, ""),
     ],
 )
-def test_an_explanation_gives_each_verdict_and_the_next_change(feeds, name, held, failed, expected):
-    said = explain_bond(BROAD, FrameFeeds(frames(feeds)), ISINS[name], day("2024-03-15"), held=held)
-    assert {v.name: v.value for v in said.verdicts if not v.passes} == failed
-    assert all(verdict.limit for verdict in said.verdicts)
-    assert (said.selected, said.next_change) == (not failed, expected)
+def test_an_explanation_gives_each_verdict_and_the_next_change(
+    feeds, name, failed, changes_on, change
+):
+    said = explain(BROAD, FrameFeeds(frames(feeds)), ISINS[name], day("2024-03-16"))
+    assert said.judged_on == day("2024-03-15")
+    assert {each.rule: each.value for each in said.findings if not each.passes} == failed
+    assert all(each.limit for each in said.findings)
+    assert said.next_change_on == (changes_on and day(changes_on))
+    assert said.next_change.startswith(change)
 
 
-@pytest.mark.parametrize(
-    ("isin", "when", "message"),
-    [("C1", "2024-07-01", "Try 2024-06-28"), ("C1X", "2024-07-02", 'Did you mean "C1"')],
-)
-def test_an_explanation_needs_a_known_bond_and_a_business_day(feeds, isin, when, message):
-    with pytest.raises(UsageError, match=message):
-        explain_bond(BROAD, FrameFeeds(frames(feeds)), isin, day(when), held=False)
+def test_a_bond_of_another_market_is_explained_too():
+    inputs = FrameFeeds(frames(market("2024-03-01", "2024-03-05", [bond("A", currency="USD")])))
+    said = explain(BROAD, inputs, "A", day("2024-03-05"))
+    assert next(each.rule for each in said.findings if not each.passes) == "currency"
+    assert "not in this market" in said.note

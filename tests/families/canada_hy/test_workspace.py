@@ -4,7 +4,7 @@ import pytest
 
 from closemark.core.errors import DataError
 from tests.families.canada_hy.steps import amount, bond, event, market, rating, schedule
-from tests.support import assert_same_bits, frame, make_workspace, send
+from tests.support import assert_same_bits, cli, frame, make_workspace, send
 
 FIRST, LAST = "2023-12-01", "2024-03-28"
 ONLY_CANADA = 'indexes = ["CA-HY*"]'
@@ -61,6 +61,40 @@ def test_nights_equal_backfill_with_both_clocks_running(backfilled, tmp_path):
         "WHERE index_id = 'CA-HY' AND date > '2023-12-01' AND isin LIKE 'FA%' ORDER BY date"
     )
     assert clocks.rows() == [("2024-01-19", "FALLS", "add"), ("2024-03-14", "FAILS", "remove")]
+
+
+@pytest.mark.parametrize(
+    ("today", "month_end", "isin", "reason"),
+    [
+        ("2024-01-05", "2024-01-31", "FALLS", "Canada 6.2.2: 30 days after its downgrade"),
+        ("2024-03-04", LAST, "FAILS", "Canada 6.3.2: in default; a member leaves after 90 days"),
+    ],
+)
+def test_with_no_more_news_the_next_profile_comes_true(
+    backfilled, tmp_path, today, month_end, isin, reason
+):
+    workspace = make_workspace(tmp_path, ONLY_CANADA, **files())
+    workspace.run(today)
+    columns = "SELECT index_id, isin, par FROM"
+    projected = workspace.query(f"{columns} next_profile WHERE par > 0 ORDER BY ALL")
+    held = backfilled.query(f"{columns} constituents_open WHERE date = '{month_end}' ORDER BY ALL")
+    assert projected.rows() == held.rows()
+    said = workspace.query(f"SELECT DISTINCT reason FROM next_profile WHERE isin = '{isin}'")
+    assert said.item() == reason
+
+
+def test_an_operator_rolls_a_flagged_quote(tmp_path):
+    quotes = {("A", "2024-03-05"): 60.0}
+    feeds = market("2024-03-01", "2024-03-05", [bond(isin) for isin in "ABCD"], quotes=quotes)
+    workspace = make_workspace(tmp_path, ONLY_CANADA, **feeds)
+    workspace.run()
+    assert "suspect" in cli("prices", "list", workspace=workspace).out
+    roll = ("prices", "roll", "A", "--date", "2024-03-05", "--reason", "a typo", "--restate")
+    assert cli(*roll, workspace=workspace).code == 0
+    assert workspace.query("SELECT decision, used_price FROM price_decisions").rows() == [
+        ("rolled", 100)
+    ]
+    assert workspace.query("SELECT min(price_level) FROM index_levels").item() == 100
 
 
 def test_the_views_agree_with_the_levels(backfilled):

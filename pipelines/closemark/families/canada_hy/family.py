@@ -9,6 +9,7 @@ from closemark.families.canada_hy.definition import (
     CanadaIndex,
     bond_calendar,
 )
+from closemark.families.canada_hy.outlook import explain, project
 from closemark.families.canada_hy.prices import last_data_day, price_market
 from closemark.families.canada_hy.selection import select_members
 
@@ -30,4 +31,6 @@ CANADA_HY = Family(
     needs=lambda index, feeds, day: {(feed, index.currency) for feed in _BOND_FEEDS},
     days=lambda index, feeds, first, last: bond_calendar(feeds).days(first, last),
     partitions=[Partition(BROAD.id, [index.id for index in INDUSTRIES], complete=False)],
+    project=project,
+    explain=explain,
 )
