@@ -47,7 +47,16 @@ class Desk:
         self.market = {
             key: q for key, q in (self.quotes | overrides).items() if 0 < q["bid"] <= q["offer"]
         }
+        # Who is held does not depend on who is suspect, but the reverse does.
         self.rulings = {}
+        for _ in range(2):
+            self.unused = {
+                k for k, ruling in self.rulings.items() if ruling[0] in ("held", "rolled")
+            }
+            self.rulings = {}
+            self.rule_on_all()
+
+    def rule_on_all(self):
         moments = sorted({key[:2] for key in self.quotes})
         for isin in self.bonds:
             goods, held = [], None
@@ -95,13 +104,13 @@ class Desk:
         return "next fixing" if is_near(held) else None
 
     def is_far(self, last, quote):
-        if not (changes := self.changes(last, quote, "bid")):
+        if not (changes := self.changes(last, quote, "bid", self.unused)):
             return False
         (own, middle, theirs), least = changes, max(10, 10 * 365.25 / self.days_left(quote))
         far = [each for each in theirs if abs(own - each) > max(least, abs(each) / 2)]
         return abs(own - middle) > least and len(far) > len(theirs) / 2
 
-    def changes(self, last, quote, side):
+    def changes(self, last, quote, side, unused=()):
         """The bond's own yield change, its neighbours' median and theirs, if there are any."""
         own = self.bonds[quote["isin"]]
 
@@ -118,8 +127,8 @@ class Desk:
             return abs(gap), gap, bond["isin"]
 
         others = [b for b in self.bonds.values() if b is not own and b["country"] == own["country"]]
-        theirs = [change(bond["isin"]) for bond in sorted(others, key=distance)]
-        theirs = [each for each in theirs if each is not None][:4]
+        near = [b["isin"] for b in sorted(others, key=distance) if change(b["isin"]) is not None]
+        theirs = [change(i) for i in near[:4] if (quote["date"], quote["fixing"], i) not in unused]
         mine = change(own["isin"])
         return (mine, median(theirs), theirs) if len(theirs) >= 2 and mine is not None else None
 

@@ -52,4 +52,4 @@ def price(settings=None, cuts=(), reviews_from=None, **feeds):
         for name in ("tape", "days", "price_decisions", "price_thresholds"):
             parts[name].append(tables[name])
     tables = {name: pl.concat(rows) for name, rows in parts.items()}
-    return Calculated({name: rows.sort(rows.columns) for name, rows in tables.items()}, {})
+    return Calculated({name: rows.sort(rows.columns) for name, rows in tables.items()}, {}, {})

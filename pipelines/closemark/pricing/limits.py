@@ -40,8 +40,12 @@ def _in_force(
     values = np.full((len(days), len(groups), len(BANDS)), np.nan)
     for (quarter,), rows in calculated.group_by("quarter"):
         table = np.full(values.shape[1:], np.nan)
-        for row in rows.iter_rows(named=True):
-            table[_reach(row, groups)] = row["value"]
+        columns = rows.select("covered", "country", "band", "value")
+        for covered, country, band, value in columns.iter_rows():
+            if band is None:
+                table[[(group == COVERED) == covered for group in groups]] = value
+            elif (country or COVERED) in groups:
+                table[groups.index(country or COVERED), BANDS.index(band)] = value
         values[quarters == np.datetime64(quarter)] = table
     uncalculated = np.isnan(values)
 

@@ -35,6 +35,10 @@ class Neighbours:
     bid: Prices
     offer: Prices
 
+    def nowhere(self) -> Flags:
+        """Moment x bond, all false."""
+        return np.zeros((len(self.bid) * len(FIXINGS), len(self.listing.isins)), dtype=bool)
+
     def confirm(self, bond: Positions, since: Positions, now: Positions) -> Flags:
         """Whether both sides of each bond moved with its neighbours between the two moments."""
         if not len(bond):
@@ -47,12 +51,14 @@ class Neighbours:
             agree &= np.abs(own - median) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(median))
         return agree
 
-    def far_gap_bp(self, bond: Positions, since: Positions, now: Positions) -> Prices:
+    def far_gap_bp(self, bond: Positions, since: Positions, now: Positions, held: Flags) -> Prices:
         """The bid's yield change less its neighbours' median, where that is suspect; else NaN.
 
         Two wrong neighbours would drag the median, so it must also be far from most of them.
+        One whose quote is `held` (moment x bond) has no say.
         """
         near = self._nearest(bond, since, now)
+        near[held[now, near]] = -1
         own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
         years = self._years[now // len(FIXINGS), bond]
         least_bp = np.fmax(SUSPECT_BP, 100 * SUSPECT_POINTS / np.where(years > 0, years, np.nan))

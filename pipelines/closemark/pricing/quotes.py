@@ -44,21 +44,25 @@ def lay_out(
     rows = placed(prices.filter(offered_to(family), pl.col("source").is_in(sources)), days, isins)
     shape = (len(days), len(FIXINGS), len(isins))
     quotes = Quotes(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
+    where, bid, offer = places(rows), rows["bid"].to_numpy(), rows["offer"].to_numpy()
+    names_family = rows["family"].is_not_null().to_numpy()
     for source in reversed(sources):
-        for names_family in (pl.col("family").is_null(), pl.col("family").is_not_null()):
-            layer = rows.filter(pl.col("source") == source, names_family)
-            at = places(layer)
-            quotes.bid[at], quotes.offer[at] = layer["bid"].to_numpy(), layer["offer"].to_numpy()
+        from_source = (rows["source"] == source).to_numpy()
+        for layer in (from_source & ~names_family, from_source & names_family):
+            at = tuple(axis[layer] for axis in where)
+            quotes.bid[at], quotes.offer[at] = bid[layer], offer[layer]
             quotes.indicative[at] = source == "indicative"
     return quotes
 
 
 def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
     """The rows whose date and isin are among these, ready for `places`."""
+    bond = pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical()
+    time = pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical()
     return (
-        rows.join(days.to_frame().with_row_index("day"), on="date")
-        .join(isins.to_frame().with_row_index("bond"), on="isin")
-        .with_columns(time=pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical())
+        rows.with_columns(bond=bond, time=time)
+        .drop_nulls("bond")
+        .join(days.to_frame().with_row_index("day"), on="date")
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -63,8 +62,8 @@ def percentile(points: Prices) -> Fraction | None:
     """The value at rank ceil(97.72% of the count); None of no values."""
     if not len(points):
         return None
-    rank = ceil(PERCENTILE * len(points))
-    return Fraction(round(Fraction(np.partition(points, rank - 1)[rank - 1]) * _PARTS), _PARTS)
+    rank = -(-PERCENTILE.numerator * len(points) // PERCENTILE.denominator)
+    return Fraction(round(float(np.partition(points, rank - 1)[rank - 1]) * _PARTS), _PARTS)
 
 
 def repaired(by_band: Sequence[Fraction | None]) -> list[Fraction]:
@@ -84,7 +83,7 @@ def repaired(by_band: Sequence[Fraction | None]) -> list[Fraction]:
 
 def rounded_up(points: Fraction) -> float:
     """To the next 0.01. Quotes that are nearly all crossed give 0, not less."""
-    return max(ceil(points * 100), 0) / 100
+    return max(-(-100 * points.numerator // points.denominator), 0) / 100
 
 
 def _spread_rows(group: str, spreads: Prices, bands: np.ndarray) -> Iterator[Row]:

@@ -110,11 +110,18 @@ class _Review:
         at = np.flatnonzero(taken & checked)
         if not len(at):
             return
-        verdicts.gap_bp[at] = self._far_gap_bp(at, last_good[at])
+        held = self.neighbours.nowhere()
+        held[quotes.moment, quotes.bond] = ~is_good(ruling)
+
+        def far_gap_bp(at: Positions, since: Positions) -> Prices:
+            moments = quotes.moment[since], quotes.moment[at]
+            return self.neighbours.far_gap_bp(quotes.bond[at], *moments, held)
+
+        verdicts.gap_bp[at] = far_gap_bp(at, last_good[at])
         far = at[~np.isnan(verdicts.gap_bp[at])]
         # The quote that puts a suspect one right is far from it, but not from the price before.
         before = last_good[last_good[far]]
-        puts_right = (before != NONE) & np.isnan(self._far_gap_bp(far, before))
+        puts_right = (before != NONE) & np.isnan(far_gap_bp(far, before))
         for quote, would_put_right in zip(far, puts_right, strict=True):
             if not (would_put_right and ruling[last_good[quote]] == Ruling.SUSPECT):
                 ruling[quote] = Ruling.SUSPECT
@@ -135,7 +142,3 @@ class _Review:
             Ruling.BY_NEXT_FIXING: follows_held & is_near(quotes.bid[at - 1], quotes.offer[at - 1]),
         }
         return np.select([*evidence.values()], [*evidence], Ruling.BREACH).astype(np.int8)
-
-    def _far_gap_bp(self, at: Positions, since: Positions) -> Prices:
-        quotes = self.quotes
-        return self.neighbours.far_gap_bp(quotes.bond[at], quotes.moment[since], quotes.moment[at])
