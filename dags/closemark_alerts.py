@@ -1,6 +1,8 @@
 """Sending closemark's messages through Airflow's notifiers."""
 
+import hashlib
 import json
+import logging
 import os
 from pkgutil import resolve_name
 from typing import Any
@@ -8,6 +10,8 @@ from typing import Any
 from airflow.sdk import Context
 
 from closemark.core.errors import ClosemarkError
+
+log = logging.getLogger("closemark")
 
 _EMAIL = {
     "class": "airflow.providers.smtp.notifications.smtp.SmtpNotifier",
@@ -40,6 +44,21 @@ def notify(context: Context, what: str, message: str) -> None:
             faults.append(fault)
     if faults:
         raise ExceptionGroup("A notifier failed", faults)
+
+
+def notify_once(context: Context, what: str, message: str) -> None:
+    """For a sensor, which sees the same trouble at each look, and must go on looking."""
+    store = context["task_state_store"]
+    key = "sent-" + hashlib.sha256(message.encode()).hexdigest()
+    if store.get(key):
+        return
+    log.warning("%s", message)
+    try:
+        notify(context, what, message)
+    except ExceptionGroup:
+        log.exception("The notice is sent again at the next look.")
+    else:
+        store.set(key, True)
 
 
 def on_failure(context: Context) -> None:

@@ -1,45 +1,109 @@
 """Each weekday's run, from the vendors' files to the published warehouse."""
 
-from datetime import date
+import os
+from datetime import UTC, datetime
 from typing import Any
 
 import closemark_tasks as tasks
-from airflow.sdk import DAG, CronTriggerTimetable, Param, TaskGroup, chain, task
+import closemark_wiring as wiring
+from airflow.sdk import (
+    DAG,
+    CronTriggerTimetable,
+    TaskGroup,
+    TriggerRule,
+    chain,
+    get_current_context,
+    task,
+)
+from closemark_alerts import notify_once
 
-from closemark.stages.schedule_clock import EUROPE, NIGHTLY_CRON, business_date
+from closemark.stages.schedule_clock import EUROPE, NIGHTLY_CRON, business_date, start_of
 from closemark.stages.schedule_outline import FEEDS, STAGES
+
+# With a first night, Airflow makes a run for each one that it missed. Without, it makes only the
+# latest, which takes every index through the missed days.
+FIRST_NIGHT = os.environ.get("CLOSEMARK_FIRST_NIGHT")
+POKE_SECONDS = float(os.environ.get("CLOSEMARK_POKE_SECONDS") or 120)
 
 
 @task(multiple_outputs=False)
-def night(params: Any = None, dag_run: Any = None) -> dict[str, Any]:
+def night(params: Any = None, dag_run: Any = None) -> tasks.Json:
     """The date given, else that of the night in which the run was due."""
-    moment = dag_run.logical_date or dag_run.run_after
-    day = date.fromisoformat(params["date"]) if params["date"] else business_date(moment)
-    return {"through": day.isoformat()}
+    from closemark.stages.run import Request
+
+    day = params["date"] or business_date(dag_run.logical_date or dag_run.run_after)
+    tasks.log.info("The business date is %s", day)
+    return tasks.checked_request(
+        Request(
+            through=day,
+            families=params["families"] or [],
+            roll_missing_days=params["roll_missing_days"],
+        )
+    )
+
+
+@task.branch
+def due(request: tasks.Json) -> list[str]:
+    """Wait only for the feeds that are due tonight."""
+    from closemark.stages.schedule_feeds import due_feeds
+
+    return [f"wait.{feed}" for feed in due_feeds(tasks.workspace(), request)]
+
+
+# The feed's deadline ends the wait, and no worker is held between two looks.
+@task.sensor(mode="reschedule", poke_interval=POKE_SECONDS)
+def wait(request: tasks.Json, feed: str) -> bool:
+    from closemark.stages.schedule_feeds import look
+
+    sighting = look(tasks.workspace(), request, feed, datetime.now(UTC))
+    for line in sighting.awaited:
+        tasks.log.info("%s", line)
+    if sighting.awaited:
+        for alert in [*sighting.refusals, *sighting.late]:
+            notify_once(get_current_context(), "needs attention", alert)
+        return False
+    tasks.conclude(sighting.warnings, sighting.late)
+    return True
+
+
+@task.branch(trigger_rule=TriggerRule.ALL_DONE)
+def inbox(request: tasks.Json | None) -> list[str]:
+    """Ingest only the feeds that have new files."""
+    return [f"ingest.{feed}" for feed in tasks.inbox.function(request)]
 
 
 with DAG(
     "closemark_nightly",
     doc_md=__doc__,
     schedule=CronTriggerTimetable(NIGHTLY_CRON, timezone=EUROPE.zone.key),
-    catchup=False,
+    start_date=start_of(FIRST_NIGHT) if FIRST_NIGHT else None,
+    catchup=bool(FIRST_NIGHT),
     max_active_runs=1,
     default_args=tasks.DEFAULT_ARGS,
-    params={"date": Param(None, "The business date.", type=["null", "string"], format="date")},
+    params={
+        "date": wiring.day_param("Default: the last weekday whose night has begun."),
+        "families": wiring.families_param(),
+        "roll_missing_days": wiring.roll_param(),
+    },
     tags={"closemark"},
 ) as dag:
     request: Any = night()
+    with TaskGroup("wait") as waited:
+        due(request) >> [wait.override(task_id=feed)(request, feed) for feed in FEEDS]
     with TaskGroup("ingest") as ingested:
-        terms = tasks.ingest.override(task_id="bonds")("bonds")
-        for feed in (feed for feed in FEEDS if feed != "bonds"):
-            terms >> tasks.ingest.override(task_id=feed, trigger_rule="all_done")(feed)
+        chain(
+            tasks.bonds(request),
+            inbox(request),
+            [tasks.ingest.override(task_id=feed)(feed) for feed in FEEDS if feed != "bonds"],
+        )
     begun: Any = tasks.begin(request)
-    request >> ingested >> begun
-    checked: Any = tasks.check(begun)
-    published = tasks.publish(checked)
+    waited >> ingested >> begun
+    checked, listed = wiring.quality(begun)
+    ends = [listed]
     for family, stages in STAGES.items():
-        with TaskGroup(family) as group:
-            chain(*(tasks.family_stage.override(task_id=s)(checked, family, s) for s in stages))
-        group >> published
-    published >> tasks.report(begun)
-    tasks.fail_if_any_task_did(dag)
+        with TaskGroup(family):
+            steps = [tasks.family_stage.override(task_id=s)(checked, family, s) for s in stages]
+        chain(*steps)
+        ends.append(steps[-1])
+    wiring.publication(request, begun, checked, ends)
+    wiring.fail_if_any_task_did(dag)

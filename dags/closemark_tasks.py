@@ -8,8 +8,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from airflow.providers.standard.operators.empty import EmptyOperator
-from airflow.sdk import DAG, Asset, ExceptionRetryPolicy, RetryAction, RetryRule, TriggerRule, task
+from airflow.sdk import Asset, ExceptionRetryPolicy, RetryAction, RetryRule, TriggerRule, task
 from airflow.sdk.exceptions import AirflowSkipException
 from closemark_alerts import on_failure
 
@@ -17,8 +16,9 @@ from closemark.core.errors import DataError, UsageError
 
 if TYPE_CHECKING:
     from closemark.stages.context import Context
-    from closemark.stages.run import Run
+    from closemark.stages.run import Request, Run
 
+Json = dict[str, Any]
 T = TypeVar("T")
 log = logging.getLogger("closemark")
 
@@ -32,6 +32,10 @@ DEFAULT_ARGS = {
     "on_failure_callback": on_failure,
     "trigger_rule": TriggerRule.NONE_FAILED,
 }
+
+
+def family_asset(family: str) -> Asset:
+    return Asset(f"closemark_{family}")
 
 
 def workspace() -> "Context":
@@ -67,6 +71,12 @@ def conclude(warnings: Sequence[str], errors: Sequence[str]) -> None:
         raise DataError("\n".join(errors))
 
 
+def checked_request(request: "Request") -> Json:
+    """Wrong usage is refused before anything is stored."""
+    request.chosen(workspace().config)
+    return request.model_dump(mode="json")
+
+
 @task
 def ingest(feed: str) -> None:
     """Store the inbox's new files of one feed. A refused file fails the task."""
@@ -79,8 +89,24 @@ def ingest(feed: str) -> None:
 
 
 @task(trigger_rule=TriggerRule.ALL_DONE)
-def begin(request: dict[str, Any] | None) -> int:
-    """Pin the inputs and the publication to build on."""
+def bonds(request: Json | None) -> None:
+    """Ingest the bonds' terms first, since the other feeds are read against them."""
+    given(request)
+    ingest.function("bonds")
+
+
+@task(trigger_rule=TriggerRule.ALL_DONE)
+def inbox(request: Json | None) -> list[str]:
+    """The other feeds that have new files."""
+    from closemark.stages.ingest import new_files
+
+    given(request)
+    return sorted(new_files(workspace()).keys() - {"", "bonds"})
+
+
+@task(trigger_rule=TriggerRule.ALL_DONE)
+def begin(request: Json | None) -> int:
+    """Pin the inputs, and the publication to build on."""
     from closemark.stages.run import Request, Run
 
     asked = Request.model_validate(given(request))
@@ -97,6 +123,20 @@ def check(number: int) -> int:
 
 
 @task
+def failed_checks(number: int) -> list[list[str]]:
+    from closemark.stages import gate
+
+    return [list(each) for each in gate.failed_checks(resumed(number)).items()]
+
+
+@task(map_index_template="{{ task.op_kwargs.label_and_message[0] }}")
+def failed(label_and_message: list[str]) -> None:
+    """A red square for each failed check. The indexes that it does not concern go on."""
+    raise DataError(label_and_message[1])
+
+
+# What stopped a family is sent once, by its `outcome`.
+@task(on_failure_callback=None)
 def family_stage(number: int, family: str, stage: str) -> None:
     from closemark.stages.schedule_stages import advance, reason_to_skip
 
@@ -106,6 +146,19 @@ def family_stage(number: int, family: str, stage: str) -> None:
     advance(run, family, stage, logged)
 
 
+@task
+def families(number: int) -> list[str]:
+    return resumed(number).families
+
+
+@task(on_failure_callback=None, map_index_template="{{ task.op_kwargs.family }}")
+def calculate(number: int, family: str) -> None:
+    """All of a family's stages over the whole range, from the first that has not finished."""
+    from closemark.stages.schedule_stages import advance
+
+    log.info("Ran %s", ", ".join(advance(resumed(number), family, track=logged)))
+
+
 @task(trigger_rule=TriggerRule.ALL_DONE, outlets=[PUBLICATION])
 def publish(number: int | None, outlet_events: Any = None) -> None:
     """Publish the families that got through, in one swap."""
@@ -113,23 +166,47 @@ def publish(number: int | None, outlet_events: Any = None) -> None:
 
     publication = stage.publish(resumed(number)).publication
     if publication is None:
-        raise AirflowSkipException("Nothing new to publish.")
+        raise AirflowSkipException("Nothing to publish.")
     outlet_events[PUBLICATION].extra = {"publication": publication}
 
 
-@task(trigger_rule=TriggerRule.ALL_DONE)
-def report(number: int | None) -> None:
+@task(trigger_rule=TriggerRule.ALL_DONE, multiple_outputs=False)
+def report(number: int | None) -> Json:
+    """Close the run, and say what became of each family."""
     from closemark.stages.finish import finish
+    from closemark.stages.schedule_stages import in_words, outcomes
 
-    result = finish(resumed(number))
-    conclude(result.warnings, result.errors)
+    run = resumed(number)
+    result = finish(run)
+    log.info("%s", in_words(result))
+    conclude(result.warnings, [])
+    return outcomes(run.context, result)
 
 
-def fail_if_any_task_did(dag: DAG) -> None:
-    """Airflow judges a run by its last tasks, and one that goes on regardless hides a failure."""
-    watched = [
-        each
-        for each in dag.tasks
-        if all(after.trigger_rule == TriggerRule.ALL_DONE for after in each.downstream_list)
-    ]
-    EmptyOperator(task_id="done").set_upstream(watched)
+@task(trigger_rule=TriggerRule.ALL_DONE, multiple_outputs=False, outlets=[PUBLICATION])
+def run_again(request: Json, first: Json | None, ti: Any = None, outlet_events: Any = None) -> Json:
+    """Run the families that an overlapping run published first, on top of its results."""
+    overtaken = [family for family, each in given(first).items() if each["overtaken"]]
+    if not overtaken:
+        ti.xcom_push("return_value", {})  # else each task that asks for it logs an error
+        raise AirflowSkipException("No other run published a family first.")
+    from closemark.stages.schedule_stages import in_words, outcomes, run_overtaken
+
+    context = workspace()
+    result = run_overtaken(context, request, overtaken, logged)
+    log.info("%s", in_words(result))
+    if result.publication:
+        outlet_events[PUBLICATION].extra = {"publication": result.publication}
+    return outcomes(context, result)
+
+
+@task(trigger_rule=TriggerRule.ALL_DONE)
+def outcome(
+    family: str, first: Json | None, second: Json | None, outlet_events: Any = None
+) -> None:
+    """Green where the family's new figures are all out, and red where any index fell short."""
+    own = (given(first) | (second or {})).get(family)
+    conclude([], own["errors"] if own else [])
+    if not own or not own["publication"]:
+        raise AirflowSkipException(f"Nothing of {family} was published.")
+    outlet_events[family_asset(family)].extra = {"publication": own["publication"]}

@@ -4,20 +4,29 @@ from datetime import datetime
 import pytest
 
 from tests.dags import driver
+from tests.dags.mailbox import Mailbox
 
 RUN_SECONDS = 900
 
 
 @pytest.fixture(scope="session")
-def airflow(tmp_path_factory):
+def mailbox():
+    with Mailbox() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def airflow(tmp_path_factory, mailbox):
     """Runs a DAG on a workspace, as if it were due at a moment or triggered with parameters."""
     home = tmp_path_factory.mktemp("airflow")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply_async(driver.start, (home, {})).get(RUN_SECONDS)
+        pool.apply_async(driver.start, (home, mailbox.settings)).get(RUN_SECONDS)
 
         def run(dag_id, workspace, at=None, **conf):
+            mailbox.messages.clear()
             moment = at and datetime.fromisoformat(at)
             arguments = (dag_id, workspace.path, moment, conf)
             return pool.apply_async(driver.run, arguments).get(RUN_SECONDS)
 
+        run.log = (home / "driver.log").read_text
         yield run

@@ -16,6 +16,7 @@ def airflow_environment(home):
         "AIRFLOW__CORE__DAGS_FOLDER": str(DAGS),
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
         "AIRFLOW__CORE__DEFAULT_TASK_RETRY_DELAY": "1",
+        "CLOSEMARK_POKE_SECONDS": "1",
         "GX_ANALYTICS_ENABLED": "false",
     }
 
@@ -46,7 +47,7 @@ def start(home, settings):
 
 
 def run(dag_id, workspace, moment, conf):
-    from importlib import import_module
+    from importlib import import_module, reload
 
     from airflow.models.asset import AssetEvent
     from airflow.models.xcom import XComModel
@@ -54,7 +55,8 @@ def run(dag_id, workspace, moment, conf):
     from sqlalchemy import select
 
     os.environ["CLOSEMARK_WORKSPACE"] = str(workspace)
-    dag_run = import_module(dag_id).dag.test(logical_date=moment, run_conf=conf)
+    dag = reload(import_module(dag_id)).dag  # a DAG keeps the parameters of its last run
+    dag_run = dag.test(logical_date=moment, run_conf=conf)
     with create_session() as session:
         instances = {
             ti.task_id + (f"[{ti.rendered_map_index}]" if ti.map_index >= 0 else ""): ti

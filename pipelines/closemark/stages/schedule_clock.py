@@ -5,10 +5,11 @@ from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from closemark.core.dates import DAY
+from closemark.core.errors import UsageError
 
 # How long after a market's close its feeds are due, where `[deadlines]` does not say.
 GRACE = timedelta(hours=3)
-_NOON = time(12)
+NOON = time(12)
 _SATURDAY = 5
 
 
@@ -47,12 +48,21 @@ def business_date(moment: datetime) -> date:
     Holidays have nights too, since hardly any day is one in every market.
     """
     day = moment.astimezone(EUROPE.zone).date()
-    return day if day.weekday() < _SATURDAY and moment >= EUROPE.on(day) else weekday_before(day)
+    return day if day.weekday() < _SATURDAY and moment >= EUROPE.on(day) else _weekday_before(day)
 
 
-def weekday_before(day: date) -> date:
+def start_of(first_night: str) -> datetime:
+    try:
+        return datetime.combine(date.fromisoformat(first_night), time(), EUROPE.zone)
+    except ValueError as error:
+        raise UsageError(
+            f'CLOSEMARK_FIRST_NIGHT is "{first_night}", not a date such as 2024-05-16.'
+        ) from error
+
+
+def _weekday_before(day: date) -> date:
     day -= DAY
-    return day if day.weekday() < _SATURDAY else weekday_before(day)
+    return day if day.weekday() < _SATURDAY else _weekday_before(day)
 
 
 def deadline(
@@ -61,4 +71,4 @@ def deadline(
     """When a market's feed for `day` is due. A time before noon is the next morning's."""
     if at is None:
         return (max(close.on(day), EUROPE.on(day)) + GRACE).astimezone(close.zone)
-    return datetime.combine(day + DAY if at < _NOON else day, at, zone or close.zone)
+    return datetime.combine(day + DAY if at < NOON else day, at, zone or close.zone)

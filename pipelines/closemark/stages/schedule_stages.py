@@ -1,19 +1,25 @@
 """The stages as a scheduler's tasks: each in its own process, and safe to try again."""
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 from filelock import FileLock
 
 from closemark.core.dates import DAY, month_end_before
+from closemark.core.errors import ClosemarkError
+from closemark.core.notices import SYNTHETIC
 from closemark.core.progress import Track, untracked
 from closemark.stages.context import Context
 from closemark.stages.finish import RunReport
-from closemark.stages.pipeline import family_stages, run_stage
+from closemark.stages.pipeline import family_stages, run_pipeline, run_stage
 from closemark.stages.plan import InForce, Plan
-from closemark.stages.run import Run
+from closemark.stages.run import Request, Run
 from closemark.stages.schedule_outline import OCCASIONS, QUARTER_START
 from closemark.store.files import write_text
-from closemark.store.manifest import current_manifest
+from closemark.store.results import Published, table_file
+
+_MOST_ROWS_LOGGED = 500
 
 
 def advance(run: Run, family: str, last: str | None = None, track: Track = untracked) -> list[str]:
@@ -71,7 +77,44 @@ def _quarter(day: date) -> tuple[int, int]:
     return day.year, (day.month - 1) // 3
 
 
-def published_families(context: Context, report: RunReport) -> list[str]:
-    """Those that the run's publication changed."""
-    families = current_manifest(context.layout).families
-    return [name for name, record in families.items() if record.publication == report.publication]
+def run_overtaken(
+    context: Context, request: Mapping[str, Any], families: list[str], track: Track = untracked
+) -> RunReport:
+    """The request again, for families that another run published while it was at work."""
+    report = run_pipeline(context, Request.model_validate({**request, "families": families}), track)
+    if report.overtaken:  # a passing fault, so not a DataError
+        raise ClosemarkError(f"Another run published {', '.join(report.overtaken)} first, again.")
+    return report
+
+
+def outcomes(context: Context, report: RunReport) -> dict[str, dict[str, Any]]:
+    """For each of the run's families: what stopped it, and the publication of any new figures."""
+    manifest = Published.numbered(context.layout, report.publication or 0).manifest
+    advanced = {i.index_id for i in report.indexes if i.last_date != i.previous_last_date}
+    changed = {
+        name
+        for name, record in manifest.families.items()
+        if advanced & record.indexes.keys()
+        or table_file("restatements", name, report.run_id) in manifest.files
+    }
+    return {
+        family: {
+            "errors": errors,
+            "overtaken": family in report.overtaken,
+            "publication": report.publication if family in changed else None,
+        }
+        for family, errors in report.errors_by_family.items()
+    }
+
+
+def in_words(report: RunReport) -> str:
+    """What the command line would print, for a task's log."""
+    tables = [rows for rows in (report.closes, report.restated_levels) if not rows.is_empty()]
+    lines = [
+        f"Publication {report.publication}." if report.publication else "Nothing was published.",
+        *(rows.head(_MOST_ROWS_LOGGED).write_csv() for rows in tables),
+        *(f"{rows:,} rows of {table} change." for table, rows in report.restated_rows.items()),
+        *([f"The notice is {report.notice}"] if report.notice else []),
+        *([SYNTHETIC] if report.synthetic else []),
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,44 @@
+"""Apply the pending corrections. A dry run logs, in `report`, the levels that would change."""
+
+from datetime import date
+from typing import Any
+
+import closemark_tasks as tasks
+import closemark_wiring as wiring
+from airflow.sdk import DAG, Param, task
+
+
+@task(multiple_outputs=False)
+def request(params: Any = None) -> tasks.Json:
+    from closemark.stages.corrections import restate_request
+
+    return tasks.checked_request(
+        restate_request(
+            params["reason"] or "",
+            dry_run=params["dry_run"],
+            forward=params["forward"],
+            since=date.fromisoformat(params["from"]) if params["from"] else None,
+            families=params["families"] or [],
+            roll_missing_days=params["roll_missing_days"],
+        )
+    )
+
+
+with DAG(
+    "closemark_restate",
+    doc_md=__doc__,
+    schedule=None,
+    max_active_runs=1,
+    default_args=tasks.DEFAULT_ARGS,
+    params={
+        "reason": Param(None, "For the notice to clients.", type=["null", "string"]),
+        "dry_run": Param(False, "Show what would change, and publish nothing.", type="boolean"),
+        "forward": Param(False, "Apply them only from the next unpublished day.", type="boolean"),
+        "from": wiring.day_param("Also calculate published days again from here."),
+        "families": wiring.families_param(),
+        "roll_missing_days": wiring.roll_param(),
+    },
+    tags={"closemark"},
+) as dag:
+    wiring.mapped_pipeline(request())
+    wiring.fail_if_any_task_did(dag)

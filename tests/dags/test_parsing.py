@@ -1,0 +1,73 @@
+"""What Airflow's DAG processor sees."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from closemark.families.catalogue import FAMILIES
+from closemark.ingest.inbox import vendor_feeds
+from closemark.stages.pipeline import family_stages
+from closemark.stages.schedule_outline import FEEDS, OCCASIONS, STAGES
+from tests.dags.driver import DAGS, airflow_environment
+
+_PARSE = """
+import json, sys
+from datetime import datetime
+from airflow.dag_processing.dagbag import DagBag
+from airflow.serialization.encoders import coerce_to_core_timetable
+from airflow.timetables.base import TimeRestriction
+
+sys.path.append(sys.argv[1])
+bag = DagBag(sys.argv[1])
+modules = sorted(sys.modules)
+assert not bag.import_errors, bag.import_errors
+nightly = bag.dags["closemark_nightly"]
+timetable, last, nights = coerce_to_core_timetable(nightly.timetable), None, []
+for _ in range(4):
+    restriction = TimeRestriction(nightly.start_date, None, nightly.catchup)
+    info = timetable.next_dagrun_info(last_automated_data_interval=last, restriction=restriction)
+    last = info.data_interval
+    nights.append(info.logical_date.isoformat())
+found = {"dags": sorted(bag.dags), "modules": modules, "nights": nights}
+print(json.dumps(found | {"at_once": nightly.max_active_runs}))
+"""
+
+
+@pytest.fixture(scope="module")
+def parsed(tmp_path_factory):
+    environment = airflow_environment(tmp_path_factory.mktemp("parse"))
+    done = subprocess.run(
+        [sys.executable, "-c", _PARSE, DAGS],
+        env=environment | {"CLOSEMARK_FIRST_NIGHT": "2024-03-28"},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def test_the_dags_parse_without_polars_or_great_expectations(parsed):
+    assert parsed["dags"] == ["closemark_backfill", "closemark_nightly", "closemark_restate"]
+    assert "closemark.stages.schedule_outline" in parsed["modules"]
+    assert not {"polars", "great_expectations", "duckdb"} & set(parsed["modules"])
+
+
+def test_missed_nights_come_one_at_a_time_in_order_across_the_change_of_clocks(parsed):
+    assert parsed["at_once"] == 1
+    assert parsed["nights"] == [
+        "2024-03-28T16:15:00+00:00",
+        "2024-03-29T16:15:00+00:00",
+        "2024-04-01T15:15:00+00:00",
+        "2024-04-02T15:15:00+00:00",
+    ]
+
+
+def test_the_outline_is_that_of_the_pipeline():
+    assert list(FEEDS) == vendor_feeds()
+    assert {family: list(stages) for family, stages in STAGES.items()} == {
+        family: family_stages(family) for family in FAMILIES
+    }
+    assert all(stage in STAGES[family][1:-1] for family, stage in OCCASIONS)

@@ -1,0 +1,40 @@
+"""The synthetic market, sent as its vendors would send it: some feeds a night at a time."""
+
+import json
+from datetime import date
+from functools import cache
+
+import polars as pl
+
+from closemark.demo.market import demo_files
+from closemark.demo.scenario import Scenario
+from tests.support import day, make_workspace
+
+FIRST, LAST = date(2024, 2, 1), date(2024, 4, 5)
+INDEXES = ["MTS-BROAD", "MTS-BROAD-IG", "CA-HY", "CARD-LO-USD", "UKXI2X", "WIJPNS1X"]
+NIGHTLY = {"prices": "date", "fx": "date", "underlyings": "date", "ticks": "time"}
+
+
+@cache
+def _files():
+    return [(file, file.rows()) for file in demo_files(Scenario(first=FIRST, last=LAST))]
+
+
+def history(root, through):
+    """A workspace whose inbox has the other feeds whole, and the nightly ones to a day."""
+    workspace = make_workspace(root, f"indexes = {json.dumps(INDEXES)}")
+    for file, rows in _files():
+        if file.feed not in NIGHTLY:
+            rows.write_parquet(root / "inbox" / f"{file.name}.parquet")
+    deliver(workspace, "1900-01-01", through)
+    return workspace
+
+
+def deliver(workspace, first, last, change=lambda name, rows: rows):
+    """Send these days' files, each as `change` leaves it."""
+    for file, rows in _files():
+        if file.feed in NIGHTLY:
+            dated = pl.col(NIGHTLY[file.feed]).cast(pl.Date).is_between(day(first), day(last))
+            own = change(file.name, rows.filter(dated))
+            if not own.is_empty():
+                own.write_parquet(workspace.path / "inbox" / f"{file.name}.{last}.parquet")
