@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
 
-.PHONY: install demo test lint lock
+.PHONY: install demo airflow test lint lock
 
 install: .venv/installed
 
@@ -17,6 +17,12 @@ $(UV):
 
 demo: install
 	$(BIN)/closemark demo
+
+airflow: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" deploy/local-airflow
+
+.env:
+	$(PYTHON) deploy/write_env.py
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -1,0 +1,66 @@
+"""A backfill and a night on real PostgreSQL, Redis and Celery workers, one of which is killed."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+from closemark.store.layout import Layout
+from tests.dags import vendors
+from tests.dags.cluster import Cluster
+from tests.support import assert_same_bits, cli
+
+HISTORY_TO, NIGHT = "2024-03-15", "2024-03-18"
+
+
+def trigger(cluster, dag_id, **conf):
+    cluster.run("airflow", "dags", "trigger", dag_id, "--conf", json.dumps(conf))
+
+
+def finished(cluster, dag_id):
+    """The run's state, and the tries of each task that needed more than one."""
+    ended = "SELECT state FROM dag_run WHERE dag_id = %s AND state IN ('success', 'failed')"
+    ((state,),) = cluster.until(lambda: cluster.select(ended, dag_id), dag_id)
+    again = "SELECT task_id, rendered_map_index FROM task_instance WHERE dag_id = %s AND "
+    return state, cluster.select(again + "try_number > 1", dag_id)
+
+
+def test_workers_publish_the_same_bits_though_one_is_killed_in_a_task(tmp_path):
+    home = tmp_path / "airflow"
+    home.mkdir()
+    # The schedule has no night due, so the only runs are the test's.
+    settings = {"CLOSEMARK_FIRST_NIGHT": "2999-01-01", "WORKER_CONCURRENCY": 2}
+    with Cluster(home, tmp_path / "shared", **settings) as cluster:
+        cluster.start()
+        shared, by_hand = (vendors.history(tmp_path / n, HISTORY_TO) for n in ("shared", "cli"))
+        assert len(cluster.workers) == 2
+        with ThreadPoolExecutor() as pool:
+            services = ["scheduler", "dag-processor", "triggerer", *cluster.workers]
+            cluster.until(lambda: all(pool.map(cluster.is_healthy, services)), "health checks")
+        assert cluster.addresses_listened_on() == {"127.0.0.1"}
+
+        trigger(cluster, "closemark_backfill")
+        staged = Layout(shared.path).run_folder(1) / "mts"
+        begun = (
+            "SELECT state, pid FROM task_instance WHERE task_id = 'calculate' AND map_index <= 0 "
+            "AND state IN ('running', 'success', 'failed', 'upstream_failed', 'skipped')"
+        )
+        ((state, pid),) = cluster.until(lambda: cluster.select(begun), "the calculation", every=0.1)
+        assert state == "running", f"The logs are in {home}"
+        cluster.until((staged / "thresholds.done").exists, "its first step", every=0.005)
+        cluster.kill_worker_of(pid)
+        assert not (staged / "proofs.done").exists()
+        state, tried_again = finished(cluster, "closemark_backfill")
+        assert state == "success"
+        assert ("calculate", "mts") in tried_again
+        assert cli("backfill", workspace=by_hand).code == 0
+        assert_same_bits(shared, by_hand)
+
+        for workspace in (shared, by_hand):
+            vendors.deliver(workspace, NIGHT, NIGHT)
+        trigger(cluster, "closemark_nightly", date=NIGHT)
+        assert finished(cluster, "closemark_nightly")[0] == "success"
+        assert cli("run", "--date", NIGHT, workspace=by_hand).code == 0
+        assert_same_bits(shared, by_hand)
+
+        runs = cluster.select("SELECT command, outcome FROM runs ORDER BY id", database="closemark")
+        assert runs == [("backfill", "done"), ("run", "done")]
+        assert not (shared.path / "store" / "ledger.sqlite").exists()
