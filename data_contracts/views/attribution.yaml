@@ -10,4 +10,4 @@ customProperties:
   - {property: extends, value: [contributions]}
 schema:
   - name: attribution
-    properties:
+    properties: []

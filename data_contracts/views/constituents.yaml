@@ -10,4 +10,4 @@ customProperties:
   - {property: extends, value: [constituents, bond_analytics]}
 schema:
   - name: constituents
-    properties:
+    properties: []

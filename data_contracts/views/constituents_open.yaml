@@ -12,4 +12,4 @@ customProperties:
   - {property: extends, value: [constituents, bond_analytics]}
 schema:
   - name: constituents_open
-    properties:
+    properties: []

@@ -15,7 +15,7 @@ from alembic.migration import MigrationContext
 from closemark import UsageError, Workspace
 from closemark.core import contracts
 from closemark.stages.context import Context
-from closemark.store import formats
+from closemark.store import formats, ledger_quality  # noqa: F401 - it adds tables to Base
 from closemark.store.ledger_schema import Base
 from tests.stages.market import LAST, quotes, small_workspace
 from tests.support import assert_same_bits, cli, day, make_workspace, send

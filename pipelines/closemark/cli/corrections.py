@@ -5,15 +5,13 @@ from typing import Annotated
 
 import typer
 
-from closemark.cli.app import app, command, day_option, open_workspace, workspace_root
+from closemark.cli.app import app, command, day_option, open_workspace
 from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
 from closemark.cli.runs import Families, Roll
 from closemark.core.notices import SYNTHETIC
 
 batches = typer.Typer(help="What has been ingested.", no_args_is_help=True)
-warehouse = typer.Typer(help="The DuckDB warehouse.", no_args_is_help=True)
 app.add_typer(batches, name="batches")
-app.add_typer(warehouse, name="warehouse")
 
 
 @command()
@@ -105,16 +103,3 @@ def withdraw_batch(
         f"Batch {batch_id} is withdrawn: batch {reversal.id} takes back {reversal.rows_stored:,} "
         "of its rows. If published figures used them, `closemark restate` corrects those."
     )
-
-
-@command("rebuild", warehouse)
-def rebuild_warehouse() -> None:
-    """Make the views again, as after a move."""
-    from closemark.store.layout import Layout
-    from closemark.store.query import connect
-    from closemark.store.warehouse import repair
-
-    layout = Layout(workspace_root()).open()
-    repair(layout, always=True)
-    with connect(layout):
-        print(f"Rebuilt {layout.warehouse}")

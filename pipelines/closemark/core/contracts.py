@@ -10,7 +10,7 @@ import yaml
 
 from closemark.core.resources import resource_folder
 
-Kind = Literal["feeds", "tables", "views"]
+Kind = Literal["feeds", "tables", "views", "files"]
 
 _DTYPES: dict[str, pl.DataType] = {
     "BIGINT": pl.Int64(),

@@ -13,7 +13,7 @@ from closemark.families.base import Stop
 from closemark.stages.engine import Engine
 from closemark.stages.merge import MergedTable, Merger
 from closemark.stages.plan import InForce, Plan
-from closemark.stages.projection import write_next_profiles
+from closemark.stages.projection import write_cash_flows, write_next_profiles
 from closemark.stages.restating import changed_figures
 from closemark.stages.run import Run, code_version
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
@@ -102,7 +102,10 @@ def _stage(engine: Engine, track: Track) -> Staged:
     if staged.rows_added or staged.rows_replaced:
         staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
     calculated = [index_id for job in plan.jobs for index_id in job.targets]
-    unprojected = write_next_profiles(InForce(run, plan.family, staged.record), writer, calculated)
+    in_force = InForce(run, plan.family, staged.record)
+    unprojected = write_next_profiles(in_force, writer, calculated)
+    if calculated:
+        write_cash_flows(in_force, writer)
     staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
     staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
     return staged

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from closemark.core.config import Config, read_config
+from closemark.core.errors import UsageError
 from closemark.store.layout import Layout
 from closemark.store.ledger import Ledger
+from closemark.store.ledger_schema import Batch
+from closemark.store.manifest import current_manifest
 from closemark.store.warehouse import repair
 
 
@@ -20,4 +23,10 @@ class Context:
         layout = Layout(root).open()
         config = read_config(layout.config)
         repair(layout)
-        return cls(layout, config, Ledger(layout, config.ledger.url))
+        ledger = Ledger(layout, config.ledger.url)
+        if current_manifest(layout).last_batch_id > ledger.highest(Batch.id):
+            raise UsageError(
+                f"The ledger of {root} is older than its publication. Restore the ledger from "
+                "the same backup as the folder."
+            )
+        return cls(layout, config, ledger)

@@ -125,6 +125,8 @@ class InForce:
     def _rolled(self) -> dict[str, frozenset[date]]:
         rows = self.run.base.table("rolled_days", self.name)
         if rows is None:
-            return {}
+            inherited = self.run.pin.request.inherited.get(self.name)
+            rolled = inherited.rolled_days if inherited else {}
+            return {market: frozenset(days) for market, days in rolled.items()}
         by_market = rows.group_by("market").agg("date").collect()
         return {market: frozenset(days) for market, days in by_market.iter_rows()}

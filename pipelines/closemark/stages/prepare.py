@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from closemark.core.errors import UsageError
+from closemark.core.errors import DataError, UsageError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Stop
 from closemark.stages import gate
@@ -41,6 +41,9 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
         if request.since:
             again_from[index.id] = min(request.since, again_from.get(index.id, date.max))
     restating = bool(request.restate and not request.restate.forward)
+    for stop in gate.stops(in_force, targets, published=True) if restating else ():
+        if stop.day <= targets[stop.index_id]:
+            raise DataError(f"{stop.index_id} was not restated: {stop.reason}")
     plan = Plan(
         family=family,
         record=record,
@@ -70,7 +73,11 @@ def published_record(run: Run, family: str) -> FamilyRecord:
     """A copy of the family's record in the run's base publication."""
     record = run.base.manifest.families.get(family)
     if record is None:
-        return FamilyRecord(settings=Configured.throughout(run.pin.config.settings))
+        inherited = run.pin.request.inherited.get(family)
+        return FamilyRecord(
+            settings=Configured.throughout(run.pin.config.settings),
+            late_rows=inherited.late_rows if inherited else [],
+        )
     return record.model_copy(deep=True)
 
 

@@ -1,4 +1,4 @@
-"""`next_profile`: what each index will hold next month, and the trades that it takes to get there."""
+"""What lies ahead of each index's last day: its next profile, and its bonds' cash flows."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -6,6 +6,8 @@ from datetime import date
 
 import polars as pl
 
+from closemark.bonds.cash_flows import coming_cash_flows
+from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.errors import DataError
@@ -85,3 +87,29 @@ def _next_profiles(
             weight_change=weight - pl.col("old_weight"),
         )
     )
+
+
+def write_cash_flows(in_force: InForce, writer: Writer) -> None:
+    """Like `next_profile`, `bond_cash_flows` is a picture of the last day only."""
+    days = sorted(
+        {known.last_date for known in in_force.record.indexes.values() if known.last_date}
+    )
+    results = writer.base.overlaid(writer.folder, writer.entries)
+    parts = []
+    for day in days:
+        priced = results.table("bond_analytics", in_force.name, range(day.year, day.year + 1))
+        if priced is None:
+            continue
+        feeds = in_force.feeds(day, day)
+        terms = resolve_terms(feeds.rows("bonds"))
+        # A bond with no yield is in default, or has matured.
+        rows = priced.filter(pl.col("date") == day, pl.col("yield_pct").is_not_null()).collect()
+        rows = rows.select("date", "family", "basis", "isin", "settlement_date", "accrued")
+        rows = with_terms(rows, terms, "terms_id", "currency")
+        if not rows.is_empty():
+            parts.append(coming_cash_flows(rows, terms, feeds.rows("schedules")))
+    if parts:
+        contract = contracts.table("bond_cash_flows")
+        flows = contract.conform(pl.concat(parts)).sort(contract.key)
+        path = f"bond_cash_flows/{in_force.name}-last.parquet"
+        writer.write(path, flows.with_columns(stamp(writer.publication)))

@@ -26,7 +26,7 @@ from closemark.store import ledger_schema
 from closemark.store.files import write_text
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import Record, current_manifest
+from closemark.store.manifest import LateRows, Record, current_manifest
 from closemark.store.publication import record_publications
 from closemark.store.results import Published
 
@@ -45,6 +45,13 @@ class Restate(Record):
     batch_ids: list[int] = []  # only these batches' late rows; else all that is pending
 
 
+class Inherited(Record):
+    """What another workspace had decided about a family's inputs."""
+
+    late_rows: list[LateRows]
+    rolled_days: dict[str, list[date]]  # by market
+
+
 class Request(Record):
     command: str = "run"
     since: date | None = None  # published days from here on are calculated again, as a check
@@ -54,6 +61,7 @@ class Request(Record):
     roll_missing_days: bool = False
     publish: bool = True
     restate: Restate | None = None
+    inherited: dict[str, Inherited] = {}
 
     def chosen(self, config: Config) -> dict[str, IndexDefinition]:
         """The indexes to bring up to date."""
@@ -122,6 +130,21 @@ class Run:
         if not path.exists():
             raise UsageError(f"Run {run_id} has finished, or never began. Start a new one.")
         return cls(context, Pin.model_validate_json(path.read_bytes()))
+
+    @classmethod
+    def as_published(cls, context: Context, family: str) -> "Run":
+        """A view of the inputs that the family's published figures stand on. It writes nothing."""
+        manifest = current_manifest(context.layout)
+        pin = Pin(
+            id=0,
+            request=Request(),
+            config=context.config,
+            last_batch_id=manifest.families[family].judged_batch_id,
+            base=manifest.publication,
+            started_at=now(),
+            run_by=user(),
+        )
+        return cls(context, pin)
 
     @property
     def folder(self) -> Path:

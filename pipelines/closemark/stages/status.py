@@ -81,7 +81,7 @@ def status(context: Context) -> Status:
             known.last_date,
             known.upcoming.get("Selection Day"),
             known.upcoming.get("rebalance"),
-            "nothing: it has ceased" if known.ceased else notes.get(index_id),
+            "has ceased" if known.ceased else notes.get(index_id),
         )
         for family, record in manifest.families.items()
         for index_id, known in record.indexes.items()

@@ -10,9 +10,8 @@ from closemark.core.progress import Track, untracked
 from closemark.families.catalogue import FAMILIES
 from closemark.stages.context import Context
 from closemark.stages.late import moved_figures
-from closemark.stages.run import Pin, Request, Run
+from closemark.stages.run import Run
 from closemark.store import files, query
-from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import Manifest, current_manifest
 
@@ -70,20 +69,11 @@ def _check_warehouse(context: Context, result: Verification) -> None:
 def _recalculate(
     context: Context, manifest: Manifest, family: str, result: Verification, track: Track
 ) -> None:
-    record = manifest.families[family]
-    pin = Pin(
-        id=0,  # it is in no ledger, and writes nothing
-        request=Request(command="verify"),
-        config=context.config,
-        last_batch_id=record.judged_batch_id,
-        base=manifest.publication,
-        started_at=now(),
-        run_by=user(),
-    )
+    run, record = Run.as_published(context, family), manifest.families[family]
     everything = dict.fromkeys(record.indexes, date.min)
     first: dict[str, str] = {}
     counts: dict[str, int] = {}
-    for moved in moved_figures(Run(context, pin), family, record, everything, track):
+    for moved in moved_figures(run, family, record, everything, track):
         name = moved.contract.name
         first.setdefault(name, moved.first_in_words())
         counts[name] = counts.get(name, 0) + len(moved.rows)

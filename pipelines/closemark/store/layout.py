@@ -51,6 +51,11 @@ class Layout:
         return self.root / "warehouse.duckdb"
 
     @property
+    def own_ledger(self) -> Path:
+        """Where this exists, no URL in the environment can point the workspace at another's."""
+        return self.store / "own-ledger"
+
+    @property
     def notices(self) -> Path:
         return self.root / "reports" / "notices"
 

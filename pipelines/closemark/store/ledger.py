@@ -7,14 +7,16 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
+from uuid import uuid4
 
 from sqlalchemy import URL, Engine, NullPool, create_engine, func, inspect, select, text
 from sqlalchemy.exc import ArgumentError, OperationalError
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from closemark.core.errors import ClosemarkError, UsageError
+from closemark.store.files import write_text
 from closemark.store.layout import Layout
-from closemark.store.ledger_schema import Base
+from closemark.store.ledger_schema import Base, Identity
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 # The newest migration: each file is named r<revision>_<subject>.py.
@@ -37,10 +39,12 @@ def user() -> str:
 
 class Ledger:
     def __init__(self, layout: Layout, url: str | None = None) -> None:
-        self._engine = _engine(layout, os.environ.get("CLOSEMARK_LEDGER_URL") or url)
+        url = None if layout.own_ledger.exists() else os.environ.get("CLOSEMARK_LEDGER_URL") or url
+        self._engine = _engine(layout, url)
         if self._revision() != REVISION:
             with layout.lock():
                 self._migrate()
+        self._check_belongs_to(layout)
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
@@ -49,8 +53,8 @@ class Ledger:
                 yield session
         except OperationalError as error:
             raise ClosemarkError(
-                f"The ledger at {self._engine.url} cannot be used: {error.orig}. See that it is up and "
-                "that its disk has room, and run again."
+                f"The ledger at {self._engine.url} cannot be used: {error.orig}. See that it is "
+                "up and that its disk has room, and run again."
             ) from error
 
     def all(self, table: type[Row]) -> list[Row]:
@@ -61,6 +65,21 @@ class Ledger:
     def highest(self, column: InstrumentedAttribute[int]) -> int:
         with self.transaction() as session:
             return session.scalar(select(func.max(column))) or 0
+
+    def _check_belongs_to(self, layout: Layout) -> None:
+        """With another workspace's ledger, or an empty one, batches would be written over."""
+        marker = layout.store / "id"
+        if not self.all(Identity) and not (layout.store / "batches").exists():
+            with layout.lock(), self.transaction() as session:
+                if not session.scalar(select(Identity)):
+                    write_text(marker, uuid4().hex)
+                    session.add(Identity(workspace_id=marker.read_text(encoding="utf-8")))
+        own = [marker.read_text(encoding="utf-8")] if marker.exists() else None
+        if [row.workspace_id for row in self.all(Identity)] != own:
+            raise UsageError(
+                f"The ledger at {self._engine.url} is not that of the workspace {layout.root}. "
+                "Set CLOSEMARK_LEDGER_URL or [ledger] url to its own, or restore it from a backup."
+            )
 
     def _revision(self) -> str | None:
         with self.transaction() as session:

@@ -11,6 +11,13 @@ class Base(DeclarativeBase):
     type_annotation_map: ClassVar = {str: Text, dict[str, Any]: JSON}
 
 
+class Identity(Base):
+    """The one workspace that the ledger is of."""
+
+    __tablename__ = "identity"
+    workspace_id: Mapped[str] = mapped_column(primary_key=True)
+
+
 class InboxFile(Base):
     """What was last seen at a path in the inbox."""
 

@@ -88,7 +88,7 @@ def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:
     manifest.files = {path: entry for path, entry in sorted(entries.items()) if entry}
 
     files.write_text(folder / MANIFEST, manifest.model_dump_json(indent=1), files.READ_ONLY)
-    warehouse.build(folder, manifest)
+    warehouse.build(folder, manifest, layout.publication(parent.publication))
     for each in {(folder / path).parent for path in manifest.files} | {folder, layout.published}:
         files.sync(each)
     files.point(layout.current, folder.name)  # this rename is the commit

@@ -38,9 +38,9 @@ def connect(layout: Layout, as_of: int | None = None) -> Iterator[duckdb.DuckDBP
     from closemark.store.manifest import read_manifest
     from closemark.store.views import Views
 
-    statements = Views(folder, read_manifest(folder)).as_of(made[: made.index(as_of) + 1])
     with duckdb.connect() as earlier:
-        yield earlier.execute(";\n".join(statements))
+        Views(folder, read_manifest(folder)).create_as_of(earlier, made[: made.index(as_of) + 1])
+        yield earlier
 
 
 @contextmanager

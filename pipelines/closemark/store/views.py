@@ -1,14 +1,18 @@
-"""The SQL of the warehouse's views and macros.
+"""The warehouse's views, macros and comments.
 
-Schema `stored` has a view of each table's Parquet files. The view of the same name in `main` shows
-its public columns, unless `sql/views` has a query for it.
+Schema `stored` has a view of each table's Parquet files, and `history` one of its replaced rows.
+The view of the same name in `main` shows its public columns, unless `sql/views` has a query for it.
 """
 
 import glob
+import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+
+import duckdb
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
@@ -23,6 +27,15 @@ AS_OF_MACROS = (
     *("constituents_open", "profiles"),
 )
 _STORED = re.compile(r'\bstored\."?(\w+)"?')
+_KNOWN_AT = """
+    CREATE MACRO stored.known_at(publication_id) AS TABLE
+    SELECT run_id FROM stored.runs
+    WHERE sequence <= coalesce(
+        (SELECT sequence FROM stored.runs WHERE run_id = publication_id),
+        error('There is no such publication: see the view runs.')
+    )
+"""
+_BATCH_ID = "The batch that the row last came in. `closemark batches list` has its file."
 
 
 @dataclass(frozen=True)
@@ -30,80 +43,140 @@ class Views:
     folder: Path
     manifest: Manifest
 
-    def current(self) -> Iterator[str]:
-        yield "CREATE SCHEMA stored"
-        for name in _contracts():
-            yield f'CREATE VIEW stored."{name}" AS SELECT * FROM {self._files(name)}'
-        queries = _queries()
-        yield from _public(queries)
-        yield (
-            "CREATE MACRO stored.known_at(publication_id) AS TABLE SELECT run_id FROM stored.runs "
-            "WHERE sequence <= coalesce((SELECT sequence FROM stored.runs WHERE run_id = "
-            "publication_id), error('There is no such publication: see the view runs.'))"
-        )
-        known = "(FROM stored.known_at(publication_id))"
-        for name in AS_OF_MACROS:
-            query = _STORED.sub(lambda found: f"({self._as_of(found[1], known)})", queries[name])
-            yield f"CREATE MACRO {name}_as_of(publication_id) AS TABLE\n{query}"
+    def create(self, database: duckdb.DuckDBPyConnection, *, self_contained: bool = False) -> None:
+        """Make everything in the connection's default database."""
+        _run(database, ["CREATE SCHEMA stored", "CREATE SCHEMA history"])
+        _run(database, self._sources("TABLE" if self_contained else "VIEW"))
+        _run(database, _public())
+        _run(database, [_KNOWN_AT, *_as_of_macros()])
+        _run(database, _comments(database))
 
-    def as_of(self, publications: list[int]) -> Iterator[str]:
-        """The same views over the rows that stood when just these publications had been made."""
-        yield "CREATE SCHEMA stored"
+    def repoint(self, database: duckdb.DuckDBPyConnection) -> None:
+        """Point a copy of another publication's warehouse at this one's files."""
+        _run(database, self._sources("OR REPLACE VIEW"))
+
+    def create_as_of(self, database: duckdb.DuckDBPyConnection, publications: list[int]) -> None:
+        """The same views, over the rows that stood when just these publications had been made."""
+        _run(database, (f"CREATE SCHEMA {name}" for name in ("now", "stored", "history")))
+        _run(database, self._sources("VIEW", schema="now"))
         known = f"({', '.join(map(str, publications))})"
-        for name in _contracts():
-            yield f'CREATE VIEW stored."{name}" AS {self._as_of(name, known)}'
-        yield from _public(_queries())
-
-    def _as_of(self, name: str, known: str) -> str:
-        if name == "indexes":  # which is written afresh each time
-            return (
-                "SELECT listed.* REPLACE (first AS first_date, last AS last_date) "
-                f"FROM {self._files(name)} AS listed JOIN (SELECT index_id, min(date) AS first, "
-                f"max(date) AS last FROM ({self._as_of('index_levels', known)}) GROUP BY index_id) "
-                "USING (index_id)"
-            )
-        standing = f"SELECT * FROM {self._files(name)} WHERE {PUBLICATION} IN {known}"
-        if not (history := self._listed(f"{HISTORY}/{name}")):
-            return standing
-        return (
-            f"{standing} UNION ALL BY NAME SELECT * EXCLUDE ({REPLACED_IN}) FROM {history} "
-            f"WHERE {PUBLICATION} IN {known} AND {REPLACED_IN} NOT IN {known}"
+        _run(
+            database,
+            (f'CREATE VIEW stored."{n}" AS {_as_of(n, known, "now")}' for n in _contracts()),
         )
+        _run(database, _public())
 
-    def _files(self, name: str) -> str:
-        if listed := self._listed(name):
-            return listed
-        # A table that is newer than this publication.
-        columns = [f'NULL::{c.sql_type} AS "{c.name}"' for c in _contracts()[name].columns]
-        extra = [PUBLICATION] + ["batch_id"] * (name in contracts.names("feeds"))
-        return f"(SELECT {', '.join(columns + [f'0 AS {c}' for c in extra])} WHERE false)"
+    def _sources(self, kind: str, schema: str = "stored") -> Iterator[str]:
+        paths: dict[str, list[str]] = {}
+        for path in self.manifest.files:
+            # Files are named one by one: a glob could take in a later publication's.
+            file = quoted(glob.escape(str(self.folder / path)))
+            paths.setdefault(path.rpartition("/")[0], []).append(file)
+        for name, contract in _contracts().items():
+            for target, prefix, extra in (
+                (schema, "", []),
+                ("history", f"{HISTORY}/", [REPLACED_IN]),
+            ):
+                if listed := ", ".join(paths.get(prefix + name, [])):
+                    source = f"FROM read_parquet([{listed}], hive_partitioning = false)"
+                else:
+                    source = _no_rows(contract, extra)
+                yield f'CREATE {kind} {target}."{name}" AS {source}'
 
-    def _listed(self, prefix: str) -> str | None:
-        """Files are named one by one: a glob could take in a later publication's."""
-        paths = [self.folder / p for p in self.manifest.files if p.startswith(f"{prefix}/")]
-        listed = ", ".join(quoted(glob.escape(str(path))) for path in paths)
-        return f"read_parquet([{listed}], hive_partitioning = false)" if paths else None
+
+@cache
+def fingerprint() -> str:
+    """Two warehouses with the same one differ only in their files."""
+    described = [contracts.load("views", name) for name in contracts.names("views")]
+    text = repr([duckdb.__version__, _contracts(), described, *_public(), *_as_of_macros()])
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _run(database: duckdb.DuckDBPyConnection, statements: Iterator[str] | list[str]) -> None:
+    database.execute("\n;\n".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def _no_rows(contract: Contract, extra: list[str]) -> str:
+    numbers = ["batch_id"] * _is_feed(contract.name) + [PUBLICATION, *extra]
+    columns = [f'NULL::{c.sql_type} AS "{c.name}"' for c in contract.columns]
+    return f"SELECT {', '.join(columns + [f'0 AS {name}' for name in numbers])} WHERE false"
+
+
+def _as_of(name: str, known: str, schema: str) -> str:
+    if name == "indexes":  # which is written afresh each time
+        return f"""
+            SELECT listed.* REPLACE (first AS first_date, last AS last_date)
+            FROM {schema}.indexes AS listed
+            JOIN (
+                SELECT index_id, min(date) AS first, max(date) AS last
+                FROM ({_as_of("index_levels", known, schema)}) GROUP BY index_id
+            ) USING (index_id)"""
+    return f"""
+        FROM {schema}."{name}" WHERE {PUBLICATION} IN {known}
+        UNION ALL BY NAME
+        SELECT * EXCLUDE ({REPLACED_IN}) FROM history."{name}"
+        WHERE {PUBLICATION} IN {known} AND {REPLACED_IN} NOT IN {known}"""
+
+
+def _as_of_macros() -> Iterator[str]:
+    known, queries = "(FROM stored.known_at(publication_id))", _queries()
+    for name in AS_OF_MACROS:
+        query = _STORED.sub(lambda found: f"({_as_of(found[1], known, 'stored')})", queries[name])
+        yield f"CREATE MACRO {name}_as_of(publication_id) AS TABLE\n{query}"
+
+
+def _is_feed(name: str) -> bool:
+    return name in contracts.names("feeds")
 
 
 def _contracts() -> dict[str, Contract]:
-    return {name: contracts.table(name) for name in contracts.names("tables")} | {
-        name: contracts.feed(name) for name in contracts.names("feeds")
+    """With `indexes` last, since its view as of a publication reads the levels."""
+    names = sorted(
+        [*contracts.names("tables"), *contracts.names("feeds")], key=lambda n: n == "indexes"
+    )
+    return {
+        name: contracts.feed(name) if _is_feed(name) else contracts.table(name) for name in names
+    }
+
+
+def _sql_files(folder: str) -> dict[str, str]:
+    """By name, in the order of the numbers that the files' names start with."""
+    return {
+        path.stem.partition("_")[2]: path.read_text(encoding="utf-8").strip().rstrip(";")
+        for path in sorted((resource_folder("sql") / folder).glob("*.sql"))
     }
 
 
 def _queries() -> dict[str, str]:
-    """Each public view's query, in an order in which they can be made."""
-    own = {
-        path.stem.partition("_")[2]: path.read_text(encoding="utf-8").strip().rstrip(";")
-        for path in sorted((resource_folder("sql") / "views").glob("*.sql"))
-    }
-    plain = {}
+    own, plain = _sql_files("views"), {}
     for name, contract in _contracts().items():
         columns = [f'"{column.name}"' for column in contract.columns if not column.internal]
-        columns += ["batch_id"] * (name in contracts.names("feeds"))
+        columns += ["batch_id"] * _is_feed(name)
         plain[name] = f'SELECT {", ".join(columns)} FROM stored."{name}"'
     return {name: query for name, query in plain.items() if name not in own} | own
 
 
-def _public(queries: dict[str, str]) -> Iterator[str]:
-    return (f'CREATE VIEW "{name}" AS\n{query}' for name, query in queries.items())
+def _public() -> Iterator[str]:
+    for name, query in _queries().items():
+        yield f'CREATE VIEW "{name}" AS\n{query}'
+    for name, statement in _sql_files("macros").items():
+        yield statement
+        purpose = statement.partition("\n")[0].removeprefix("-- ")
+        yield f"COMMENT ON MACRO TABLE {name} IS {quoted(purpose)}"
+
+
+def _comments(database: duckdb.DuckDBPyConnection) -> Iterator[str]:
+    """A view's own contract describes its new columns, and names those that describe the rest."""
+    stored = _contracts()
+    columns = database.execute(
+        "SELECT table_name, list(column_name) FROM duckdb_columns() "
+        "WHERE database_name = current_database() AND schema_name = 'main' GROUP BY ALL"
+    ).fetchall()
+    for view, names in columns:
+        own = contracts.load("views", view) if view in contracts.names("views") else stored[view]
+        sources = [own, *(stored[name] for name in own.properties.get("extends", []))]
+        described = {c.name: c.description for each in reversed(sources) for c in each.columns}
+        described.setdefault("batch_id", _BATCH_ID)
+        yield f'COMMENT ON VIEW "{view}" IS {quoted(own.purpose)}'
+        for name in names:
+            yield f'COMMENT ON COLUMN "{view}"."{name}" IS {quoted(described[name])}'

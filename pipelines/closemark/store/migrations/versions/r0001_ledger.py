@@ -8,6 +8,7 @@ down_revision = None
 
 
 def upgrade() -> None:
+    op.create_table("identity", sa.Column("workspace_id", sa.Text, primary_key=True))
     op.create_table(
         "inbox_files",
         sa.Column("path", sa.Text, primary_key=True),

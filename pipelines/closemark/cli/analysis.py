@@ -1,0 +1,111 @@
+"""Commands that answer an analyst's questions."""
+
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from closemark.cli.app import command, day_option, open_workspace
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.core.notices import SYNTHETIC
+
+IndexId = Annotated[str, typer.Argument(metavar="INDEX")]
+Day = Annotated[date | None, day_option("--date", "Default: the index's last day.")]
+InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
+
+
+class FileFormat(StrEnum):
+    CSV = "csv"
+    XLSX = "xlsx"
+    PARQUET = "parquet"
+
+
+@command()
+def explain(
+    index_id: IndexId,
+    day: Day = None,
+    isin: Annotated[str | None, typer.Option(help="Explain this bond's membership.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Say why a level moved, or why a bond is in or out."""
+    from closemark.stages.explain import explain
+
+    answer = explain(open_workspace(), index_id, day, isin)
+    if form is not Format.TABLE:
+        print_rows(answer.rows.columns, answer.rows.iter_rows(), form)
+    for number, section in enumerate(answer.sections if form is Format.TABLE else ()):
+        print("\n" * (number > 0) + section.text)
+        if section.table is not None:
+            print_rows(section.table.columns, section.table.iter_rows(), form)
+    _mark_synthetic()
+
+
+@command()
+def export(
+    index_id: IndexId,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    day: Day = None,
+    form: Annotated[FileFormat, typer.Option("--format")] = FileFormat.CSV,
+) -> None:
+    """Write a day's delivery files: levels, analytics, constituents, next profile and changes."""
+    from closemark.stages.export import export_day
+
+    print(*export_day(open_workspace(), index_id, day, out, form.value), sep="\n")
+    _mark_synthetic()
+
+
+@command()
+def reconcile(
+    index_id: IndexId,
+    file: InputFile,
+    tolerance_bp: Annotated[float, typer.Option(min=0, help="Exit with 1 beyond this.")] = 0.01,
+    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet to read.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Compare with official levels, official constituents or a fund's holdings."""
+    from closemark.stages.reconcile import reconcile
+
+    settings = {
+        "date_format": date_format,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
+    result = reconcile(open_workspace(), index_id, file, tolerance_bp, **settings)
+    for finding in result.findings:
+        (print if form is Format.TABLE else tell)(finding)
+    if form is not Format.TABLE or not result.breaks.is_empty():
+        print_rows(result.breaks.columns, result.breaks.iter_rows(), form)
+    _mark_synthetic()
+    beyond = f"{file.name} differs from {index_id} by more than {tolerance_bp:g} bp."
+    conclude([], [] if result.agrees else [beyond])
+
+
+@command()
+def whatif(
+    config: InputFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, for its workspace.")],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Calculate other rules from the stored inputs, and print the differences."""
+    from closemark.stages.whatif import whatif
+
+    result = whatif(open_workspace(), config, out, track)
+    print_rows(result.differences.columns, result.differences.iter_rows(), form)
+    tell(f"To look further, use --workspace {out} with any command.")
+    _mark_synthetic()
+    conclude(result.report.warnings, result.report.errors)
+
+
+def _mark_synthetic() -> None:
+    from closemark.cli.app import workspace_root
+    from closemark.store.layout import Layout
+    from closemark.store.query import is_synthetic
+
+    if is_synthetic(Layout(workspace_root())):
+        tell(SYNTHETIC)

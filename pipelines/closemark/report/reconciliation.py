@@ -1,0 +1,139 @@
+"""Setting an index against official levels, official constituents or a fund's holdings."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+LEVELS = ("total_return_level", "price_level")
+_SAME = 1e-9  # relative: what is left of a figure's last digits after a trip through a file
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    findings: list[str]
+    breaks: pl.DataFrame
+    agrees: bool
+
+
+def reconcile_levels(
+    ours: pl.DataFrame, theirs: pl.DataFrame, tolerance_bp: float
+) -> Reconciliation:
+    """A *break* is a day on which the gap between the two opens, changes, or cannot be measured."""
+    first = max(frame["date"].sort()[0] for frame in (ours, theirs))
+    last = min(frame["date"].sort()[-1] for frame in (ours, theirs))
+    findings, breaks, agrees = [], [], True
+    for figure in (name for name in LEVELS if theirs[name].count()):
+        rows = _gaps(ours, theirs.drop_nulls(figure), figure).filter(
+            pl.col("date").is_between(first, last)
+        )
+        # A level in the file may be off by half of its last decimal place.
+        allowed = tolerance_bp + 1e4 * _half_step(theirs[figure]) / pl.col("theirs")
+        gap, step = pl.col("difference_bp"), pl.col("break_bp")
+        rows = rows.with_columns(break_bp=gap - gap.forward_fill().shift().fill_null(0.0))
+        differing = rows.filter((gap.abs() > allowed) | pl.col("ours").is_null())
+        opens = (gap.abs() > allowed) != (gap.abs() > allowed).forward_fill().shift().fill_null(
+            False
+        )
+        breaks.append(rows.filter(opens | (step.abs() > 2 * allowed) | pl.col("ours").is_null()))
+        agrees &= differing.is_empty()
+        if differing.is_empty():
+            findings.append(f"{figure} agrees on all {len(rows):,} days from {first} to {last}.")
+        else:
+            largest = rows.select(gap.abs().max().fill_null(0.0)).item()
+            findings.append(
+                f"{figure} first differs on {differing['date'][0]}. {len(differing):,} of "
+                f"{len(rows):,} days differ, by up to {largest:.4f} bp."
+            )
+    outside = theirs.filter(~pl.col("date").is_between(first, last))
+    if not outside.is_empty():
+        findings.append(f"{len(outside):,} of the file's days are before or after the index's.")
+    return Reconciliation(findings, pl.concat(breaks).sort("date", "figure"), agrees)
+
+
+def _gaps(ours: pl.DataFrame, theirs: pl.DataFrame, figure: str) -> pl.DataFrame:
+    return (
+        theirs.select("date", theirs=figure)
+        .join(ours.select("date", ours=figure), on="date", how="left")
+        .select(
+            "date",
+            figure=pl.lit(figure),
+            ours="ours",
+            theirs="theirs",
+            difference_bp=1e4 * (pl.col("ours") / pl.col("theirs") - 1),
+        )
+        .sort("date")
+    )
+
+
+def _half_step(figures: pl.Series) -> float:
+    """Half of the last decimal place that any of the figures uses, taken as at least the second."""
+    places = next((n for n in range(2, 13) if (figures.round(n) == figures).all()), None)
+    return 0.0 if places is None else 0.5 * 10.0**-places
+
+
+def reconcile_holdings(
+    closing: pl.DataFrame, opening: pl.DataFrame, theirs: pl.DataFrame, tolerance_bp: float
+) -> Reconciliation:
+    """Each bond, amount and price that differs, with its effect on the index's market value.
+
+    `closing` and `opening` are the index's constituents, with any other bond's price at no par.
+    """
+    findings, breaks, agrees = [], [], True
+    for (day,), held in theirs.sort("date").group_by("date", maintain_order=True):
+        # On a rebalance day a file may be of either side of the trade.
+        options = [
+            (*_differences(ours.filter(date=day), held), side)
+            for ours, side in ((closing, "closing"), (opening, "opening"))
+        ]
+        rows, scale, side = min(options, key=lambda option: len(option[0]))
+        total_bp = float(rows["effect_bp"].abs().sum())
+        agrees &= total_bp <= tolerance_bp and not rows["effect_bp"].has_nulls()
+        breaks.append(rows)
+        finding = (
+            f"{day}, against the {side} constituents: {rows['isin'].n_unique():,} bonds differ, by "
+            f"{total_bp:.4f} bp of market value in all."
+        )
+        scaled = f" The file's amounts were multiplied by {scale:.10g}, to the index's size."
+        findings.append(finding + scaled * (abs(scale - 1) > _SAME))
+    return Reconciliation(findings, pl.concat(breaks), agrees)
+
+
+def _differences(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame, float]:
+    par, their_par, price = pl.col("par"), pl.col("their_par"), pl.col("clean_price")
+    both = ours.join(
+        theirs.select("date", "isin", their_par="par", their_price="price"),
+        on=["date", "isin"],
+        how="full",
+        coalesce=True,
+    ).with_columns(pl.col("par", "their_par").fill_null(0.0))
+    # A fund is a scaled copy. The median ratio is not moved by the few bonds that differ.
+    ratios = both.filter(par > 0, their_par > 0).select((par / their_par).quantile(0.5, "nearest"))
+    scale = ratios.item() or 1.0
+    both = both.with_columns(their_par=their_par * scale)
+    bp_per_point = 1e4 * pl.col("exchange_rate") / 100 / ours["market_value"].sum()
+    amounts = both.filter((par - their_par).abs() > _SAME * par).select(
+        "date",
+        "isin",
+        "name",
+        difference=pl.when(par == 0)
+        .then(pl.lit("only in the file"))
+        .when(their_par == 0)
+        .then(pl.lit("only in the index"))
+        .otherwise(pl.lit("amount")),
+        ours=par,
+        theirs=their_par,
+        effect_bp=(par - their_par) * pl.col("dirty_price") * bp_per_point,
+    )
+    gap = price - pl.col("their_price")
+    beyond_rounding = gap.abs() > _half_step(theirs["price"].drop_nulls()) + _SAME * price
+    prices = both.filter(beyond_rounding, their_par > 0).select(
+        "date",
+        "isin",
+        "name",
+        difference=pl.lit("price"),
+        ours=price,
+        theirs="their_price",
+        effect_bp=their_par * gap * bp_per_point,
+    )
+    rows = pl.concat([amounts, prices])
+    return rows.sort(pl.col("effect_bp").abs(), "isin", descending=[True, False]), scale

@@ -1,0 +1,11 @@
+SELECT
+    date,
+    index_id,
+    rating,
+    count(*) AS bond_count,
+    sum(weight) AS weight,
+    weighted_avg(modified_duration, weight) AS modified_duration,
+    sum(weight * modified_duration) AS duration_contribution
+FROM constituents
+WHERE market_value <> 0
+GROUP BY ALL
