@@ -8,6 +8,7 @@ from datetime import timedelta
 import polars as pl
 
 from closemark.families.base import Feeds
+from closemark.families.card.markets import CALENDAR_OF_CURRENCY
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
@@ -20,7 +21,6 @@ MEMORY = 3 * RECENT
 _PLAUSIBLE = (2.0, 700.0)
 _GOVERNMENT = ("sovereign", "bill", "covered")
 _STREAM = ["market", "scope", "source", "fixing", "is_government"]
-_CALENDARS = {"EUR": "TARGET", "GBP": "UK", "USD": "US", "CAD": "CANADA", "JPY": "JAPAN"}
 # Fewer bonds than this can all stand still by chance, or go unquoted on a quiet day.
 _A_CROWD = 5
 
@@ -129,7 +129,7 @@ def _days(quotes: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
 def _when_open(days: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
     """On a holiday a vendor may carry its last prices, or send only a few."""
     parts = [
-        history.open_days(own, feeds, [_CALENDARS.get(market, "WEEKDAYS")])
+        history.open_days(own, feeds, [CALENDAR_OF_CURRENCY.get(market, "WEEKDAYS")])
         for (market,), own in days.group_by("market")
     ]
     return pl.concat([days.clear(), *parts]).with_columns(part=pl.col("series").cast(pl.String))
