@@ -65,7 +65,7 @@ def test_files_as_published_pass(tmp_path):
     workspace.ingest()
     rated = Inputs(Layout(tmp_path), Context.open(tmp_path).ledger.all(Batch)).rows("ratings")
     countries = rated["country"].unique().sort()
-    send(workspace, bonds_world=[bond(c, "2030-01-15", country=c, issuer=c) for c in countries])
+    send(workspace, bonds_world=[bond(f"X{c}", "2030-01-15", country=c) for c in countries])
     checked, failed = through_the_gate(workspace)
     assert checked == {"bonds", "prices", "ratings", "fx", "rates", "underlyings"}
     assert failed == []
