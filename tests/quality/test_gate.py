@@ -136,6 +136,9 @@ def test_forcing_another_file_or_feed_lets_nothing_through(stopped, tmp_path):
         result = cli("ingest", *what, "--force", "--reason", "Why not", workspace=stopped)
         assert "no failed quality check to let through" in result.err
     assert [row["verdict"] for row in listed(stopped)] == ["failure"]
+    STALE.filter(in_euro).write_csv(euro := tmp_path / "prices_euro.csv")
+    cli("ingest", euro, "--force", "--reason", "No trades", workspace=stopped)
+    assert [row["verdict"] for row in listed(stopped)] == ["forced"]
 
 
 def test_a_verdict_is_the_same_however_the_rows_came(stale_night, tmp_path):

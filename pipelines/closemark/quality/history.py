@@ -21,11 +21,16 @@ def with_past(
     """Sort by series and date, and add the last two values: `last`, on `last_date`, and `prior`."""
     rows = rows.with_columns(series=pl.struct(series).hash())
     rows = rows.sort("series", "time" if "time" in rows.columns else "date")
-    return rows.with_columns(
-        last=earlier(value, 1, within),
-        prior=earlier(value, 2, within),
-        last_date=earlier("date", 1, within),
-    )
+    return rows.with_columns(**past(value, within))
+
+
+def past(value: str, within: timedelta | None) -> dict[str, pl.Expr]:
+    """The same columns, for rows that are already in order of `series` and date."""
+    return {
+        "last": earlier(value, 1, within),
+        "prior": earlier(value, 2, within),
+        "last_date": earlier("date", 1, within),
+    }
 
 
 def earlier(column: str, steps: int = 1, within: timedelta | None = None) -> pl.Expr:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from itertools import product
 
 import polars as pl
 from sqlalchemy import select
@@ -24,6 +25,7 @@ from closemark.store.ledger_quality import QualityCheck, QualityFinding, Quality
 from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import Configured, FamilyRecord, IndexRecord, current_manifest
 
+_NAMING_A_MARKET = ("currency", "base", "quote", "rate_id", "underlying")
 _ADVICE = (
     "Ingest a corrected file or, if this one is right, let it through with "
     "`closemark ingest --force --reason …`."
@@ -43,7 +45,7 @@ def stops(in_force: InForce, index_ids: Iterable[str], *, published: bool = Fals
     """
     targets = dict.fromkeys(index_ids, date.max)
     return [
-        Stop(index_id, day, f"{_failed(failure, in_force.run.batches)} {_ADVICE}")
+        Stop(index_id, day, _reason(failure, in_force.run.batches))
         for index_id, day, failure in hits(in_force, targets, published=published)
     ]
 
@@ -64,7 +66,7 @@ def failed_checks(run: Run) -> dict[str, str]:
         targets = dict.fromkeys(ids, run.pin.request.through or date.max)
         for _, _, failure in hits(InForce(run, family, record), targets, published=False):
             label = f"{failure.feed} {failure.market} {failure.day}: {failure.measure}"
-            found[label] = f"{_failed(failure, run.batches)} {_ADVICE}"
+            found[label] = _reason(failure, run.batches)
     return found
 
 
@@ -83,7 +85,7 @@ def run_warnings(run: Run) -> list[str]:
             finding
             for finding in findings
             if ledger_quality.waiver_key(finding) not in waivers
-            and f"{_failed(finding, run.batches)} {_ADVICE}" not in reasons
+            and _reason(finding, run.batches) not in reasons
         ],
         run.batches,
     )
@@ -125,27 +127,32 @@ def _holds(
     context: Context, batches: Sequence[Batch], batch: Batch
 ) -> Callable[[QualityFinding], bool]:
     """Whether a failure is in a file's rows: those that it added, or repeated from other files."""
-    contract, path = (
-        contracts.feed(batch.feed),
-        context.layout.batch_file(batch.feed, batch.id, REPEATS),
-    )
-    repeated: set[tuple[int, date | None]] = set()
+    path = context.layout.batch_file(batch.feed, batch.id, REPEATS)
+    repeated: set[tuple[int, date | None, str | None]] = set()
     if path.exists():
-        rows = Inputs(context.layout, batches).rows(batch.feed)
-        rows = rows.join(pl.read_parquet(path, glob=False), on=contract.key, nulls_equal=True)
+        inputs, contract = Inputs(context.layout, batches), contracts.feed(batch.feed)
+        keys = pl.read_parquet(path, glob=False).with_columns(_given=True)
         dated_by = contract.properties.get("datedBy")
-        day = pl.col(dated_by).cast(pl.Date) if dated_by else pl.lit(None)
-        repeated = set(rows.select("batch_id", day).unique().iter_rows())
+        span = keys.select(pl.min(dated_by), last=pl.max(dated_by)).row(0) if dated_by else ()
+        rows = inputs.rows(batch.feed, *span).join(keys, contract.key, "left", nulls_equal=True)
+        if "isin" in rows.columns and "currency" not in rows.columns:
+            rows = rows.join(
+                inputs.rows("bonds").select("isin", "currency").unique(), "isin", "left"
+            )
+        rows = rows.with_columns(_day=pl.col(dated_by) if dated_by else pl.lit(None, pl.Date))
+        # A file may repeat one market's rows of a day, or all that another file had for that day.
+        is_whole = pl.col("_given").is_not_null().all().over("batch_id", "_day")
+        for market in [None, *(name for name in _NAMING_A_MARKET if name in rows.columns)]:
+            own = rows.filter("_given" if market else is_whole)
+            own = own.select("batch_id", "_day", market=pl.col(market) if market else pl.lit(None))
+            repeated |= {row for row in own.unique().iter_rows() if row[2] or not market}
 
     def holds(failure: QualityFinding) -> bool:
-        return batch.id in failure.batch_ids or any(
-            (batch_id, day) in repeated
-            for batch_id in failure.batch_ids
-            for day in (failure.day, None)
-        )
+        ways = product(failure.batch_ids, (failure.day, None), (failure.market, None))
+        return batch.id in failure.batch_ids or not repeated.isdisjoint(ways)
 
     return holds
 
 
-def _failed(failure: QualityFinding, batches: Sequence[Batch]) -> str:
-    return f"a quality check failed on {described(failure, batches)}."
+def _reason(failure: QualityFinding, batches: Sequence[Batch]) -> str:
+    return f"a quality check failed on {described(failure, batches)}. {_ADVICE}"

@@ -4,47 +4,99 @@ One bad quote is for price verification to hold. What fails here is wrong with a
 """
 
 from datetime import timedelta
+from functools import cache
+from itertools import product
 
 import polars as pl
 
+from closemark.bonds.terms import ALWAYS, with_terms
+from closemark.core import contracts
 from closemark.families.base import Feeds
 from closemark.families.card.markets import CALENDAR_OF_CURRENCY
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
 from closemark.quality.history import RECENT, RESCALED
-from closemark.quality.measures import NO_MARKET, Sheet, count, in_markets, largest, share, words
+from closemark.quality.measures import NO_MARKET, Sheet, count, largest, share, words
 
 MEMORY = 3 * RECENT
 
 # Per 100 of par. Prices per 1 lie below this range, and those per 1,000 mostly above it.
 _PLAUSIBLE = (2.0, 700.0)
 _GOVERNMENT = ("sovereign", "bill", "covered")
+_GROUP = ["market", "country", "is_government"]
+_DAYS = 1 << 23  # more than lie between any two dates
 _STREAM = ["market", "scope", "source", "fixing", "is_government"]
 # Fewer bonds than this can all stand still by chance, or go unquoted on a quiet day.
 _A_CROWD = 5
 
 
 def prices(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
-    rows = in_markets(rows, feeds, "country", "sector", "maturity_date")
-    # Some vendors go on sending a bond after it has matured, at par or at nothing.
-    quotes = rows.filter(pl.col("date") < pl.col("maturity_date")).select(
-        *("date", "isin", "bid", "offer", "fixing", "source", "batch_id", "market", "country"),
-        scope=pl.col("family").fill_null(""),
+    """Millions of quotes are sorted and grouped as numbers. Only the few odd ones get names."""
+    terms = feeds.rows("bonds").select(
+        *("isin", "country", "maturity_date"),
+        pl.col("valid_from").fill_null(ALWAYS),
+        market="currency",
         is_government=pl.col("sector").is_in(_GOVERNMENT),
-        level=pl.when(pl.col("bid") > 0).then("bid"),
-        stays=pl.col("maturity_date") - pl.col("date")
-        > timedelta(days=LAST_EXPECTED_DAYS_BEFORE_MATURITY + 4),
     )
-    quotes = history.with_past(quotes, ["isin", "fixing", "source", "scope"], "level", RECENT)
+    terms = terms.sort("isin", "valid_from").with_columns(
+        bond=pl.col("isin").rle_id(), group=pl.struct(_GROUP).rank("dense")
+    )
+    kinds = _kinds()
+    rows = with_terms(rows, terms, "bond", "group", "maturity_date")
+    left = pl.col("maturity_date") - pl.col("date")
+    quotes = (
+        rows.with_columns(kind=_kind())
+        .select(
+            *("date", "bid", "offer", "batch_id", "bond"),
+            series=pl.col("bond").cast(pl.Int64) * len(kinds) + pl.col("kind"),
+            cell=pl.col("group").cast(pl.Int64) * len(kinds) + pl.col("kind"),
+            level=pl.when(pl.col("bid") > 0).then("bid"),
+            # Some vendors go on sending a bond after it has matured, at par or at nothing.
+            is_alive=left > timedelta(0),
+            stays=left > timedelta(days=LAST_EXPECTED_DAYS_BEFORE_MATURITY + 4),
+        )
+        .filter("is_alive")
+        .sort(pl.col("series") * _DAYS + pl.col("date").to_physical())
+        .with_columns(**history.past("level", RECENT))
+    )
+    cells = terms.select("group", *_GROUP).unique().join(kinds, how="cross")
+    cells = cells.with_columns(cell=pl.col("group").cast(pl.Int64) * len(kinds) + pl.col("kind"))
+    unknown = rows.filter(pl.col("bond").is_null()).with_columns(market=pl.lit(NO_MARKET))
     return [
-        *_quotes(quotes),
-        *_days(quotes, feeds),
-        mistyped_isins(rows.filter(pl.col("market") == NO_MARKET)),
+        *_quotes(quotes, cells, terms.select("bond", "isin").unique()),
+        *_days(quotes, cells, feeds),
+        mistyped_isins(unknown),
     ]
 
 
-def _quotes(quotes: pl.DataFrame) -> list[Sheet]:
+@cache
+def _choices() -> dict[str, list[str]]:
+    allowed = {column.name: list(column.allowed) for column in contracts.feed("prices").columns}
+    return {
+        "fixing": allowed["fixing"],
+        "source": allowed["source"],
+        "family": ["", *allowed["family"]],
+    }
+
+
+def _kind() -> pl.Expr:
+    """A number for each fixing, source and family."""
+    number = pl.lit(0, pl.UInt8)
+    for name, values in _choices().items():
+        # Comparing with each of a few values is several times faster than a cast to an enum.
+        places = (pl.col(name).eq_missing(v).cast(pl.UInt8) * n for n, v in enumerate(values) if n)
+        number = number * len(values) + pl.sum_horizontal(places)
+    return number
+
+
+@cache
+def _kinds() -> pl.DataFrame:
+    kinds = pl.DataFrame(list(product(*_choices().values())), list(_choices()), orient="row")
+    return kinds.with_columns(kind=_kind()).rename({"family": "scope"})
+
+
+def _quotes(quotes: pl.DataFrame, cells: pl.DataFrame, isins: pl.DataFrame) -> list[Sheet]:
     bid, offer = pl.col("bid"), pl.col("offer")
     implausible = ~pl.col("level").is_between(*_PLAUSIBLE)
     quotes = quotes.with_columns(
@@ -56,6 +108,7 @@ def _quotes(quotes: pl.DataFrame) -> list[Sheet]:
     )
     is_odd = pl.any_horizontal("jumped", "implausible", "unusable")
     quotes = quotes.filter(pl.col("date").is_in(pl.col("date").filter(is_odd).unique().implode()))
+    quotes = quotes.join(cells, on="cell").join(isins, on="bond")
     quotes = quotes.with_columns(part=pl.concat_str("source", "fixing", "is_government"))
 
     is_used = pl.col("source") != "second"
@@ -75,16 +128,16 @@ def _quotes(quotes: pl.DataFrame) -> list[Sheet]:
     return [Sheet(quotes, measures), Sheet(by_country, [rescaled])]
 
 
-def _days(quotes: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
+def _days(quotes: pl.DataFrame, cells: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     same = [pl.col(side) == history.earlier(side, 1, RECENT) for side in ("bid", "offer")]
     totals = history.day_totals() | {"quotes": pl.len(), "staying": pl.col("stays").sum()}
     countries = (
         quotes.with_columns(
             unchanged=same[0] & same[1], fingerprint=history.fingerprint("bid", "offer")
         )
-        .filter(pl.col("source") == "primary")
-        .group_by("date", *_STREAM, "country")
+        .group_by("date", "cell")
         .agg(**totals)
+        .join(cells.filter(pl.col("source") == "primary"), on="cell")
     )
     markets = countries.group_by("date", *_STREAM).agg(
         pl.col(name).max() if name == "batch_id" else pl.col(name).sum() for name in totals
@@ -93,7 +146,12 @@ def _days(quotes: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
         expected=history.earlier("staying", 1, RECENT).cast(pl.Int64)
     )
     markets = markets.with_columns(missing=pl.col("expected") - pl.col("quotes"))
-    countries = history.with_repeats(countries.filter("is_government"), [*_STREAM, "country"])
+    # Only a country that stands still on some day is worth following from day to day.
+    is_still = (pl.col("compared") >= 3) & (2 * pl.col("unchanged") > pl.col("compared"))
+    is_twin = pl.col("fingerprint").is_duplicated()
+    suspects = pl.col("cell").filter(is_still | is_twin).implode()
+    countries = countries.filter("is_government", pl.col("cell").is_in(suspects))
+    countries = history.with_repeats(countries, ["cell"])
 
     repeated = pl.when(pl.col("compared") >= _A_CROWD).then("repeated")
     few_repeated = pl.when(pl.col("compared") >= 3).then("repeated")
