@@ -111,10 +111,13 @@ def candidates(
     tape: pl.DataFrame,
     feeds: Feeds,
     prices_begin: date | None = None,
+    *,
+    always: Sequence[str] = (),
 ) -> pl.DataFrame:
     """What the rules ask, on each Selection Day, of each live bond issued or quoted by then.
 
     For a Selection Day before `prices_begin`, a bond counts as quoted if it was on that first day.
+    The bonds in `always` have a row for every month, whatever they are.
     """
     timetable = pl.DataFrame(
         {
@@ -124,7 +127,10 @@ def candidates(
             "month_start": [month.next_effective_date.replace(day=1) for month in months],
         }
     )
-    live = terms.filter(pl.col("currency") == currency, _MATURITY.gt(months[0].selection_day))
+    asked_for = pl.col("isin").is_in(always)
+    live = terms.filter(
+        asked_for | (pl.col("currency") == currency) & _MATURITY.gt(months[0].selection_day)
+    )
     bonds = live.select(pl.col("isin").unique().sort()).join(
         tape.group_by("isin").agg(pl.col("first_quoted").min()),
         on="isin",
@@ -134,7 +140,7 @@ def candidates(
     rows = with_terms(
         timetable.join(bonds, how="cross", maintain_order="left_right"), terms, *_TERMS
     )
-    rows = rows.filter(_MATURITY.gt(pl.col("date")), _HAS_SETTLED | _WAS_QUOTED)
+    rows = rows.filter(asked_for | _MATURITY.gt(pl.col("date")) & (_HAS_SETTLED | _WAS_QUOTED))
     amounts = feeds.rows("amounts").select("date", "isin", "outstanding").sort("date")
     return with_ratings(rows, feeds.rows("ratings")).join_asof(
         amounts, on="date", by="isin", check_sortedness=False

@@ -2,8 +2,10 @@
 
 from closemark.families.base import Family, Partition
 from closemark.families.mts.definition import BUILT_IN, FAMILY, MtsIndex
+from closemark.families.mts.explanation import explain
 from closemark.families.mts.held_impact import calculate_within_limit
 from closemark.families.mts.prices import last_data_day, price_market
+from closemark.families.mts.projection import project
 from closemark.families.mts.selection import select_profiles
 from closemark.families.mts.thresholds import quarterly_thresholds
 from closemark.families.mts.timetable import index_calendar, upcoming
@@ -40,6 +42,8 @@ MTS = Family(
     last_data_day=last_data_day,
     needs=lambda index, feeds, day: {(feed, index.currency) for feed in _bond_feeds(index)},
     upcoming=upcoming,
+    project=project,
+    explain=explain,
     days=lambda index, feeds, first, last: index_calendar(index, feeds).days(first, last),
     partitions=[
         Partition(parent, [f"{broad}-{band}" for band in bands])

@@ -9,6 +9,7 @@ from closemark.families.mts.holdings import INDEX_DAY
 from closemark.pricing.quotes import CLOSE, FIXINGS
 
 MORNING = FIXINGS[0]
+OFFICIAL = "the official profile"  # the reason for whatever one changes
 STRIKE_QUOTES = tuple(f"{side}_{f}" for side in ("bid", "offer") for f in (MORNING, CLOSE))
 
 _KEY = (*INDEX_DAY, "isin")
@@ -97,7 +98,7 @@ class Trades:
                 .otherwise(pl.lit("resize")),
                 par_change=new - old,
                 reason=pl.when(pl.col("source") == "official")
-                .then(pl.lit("the official profile"))
+                .then(pl.lit(OFFICIAL))
                 .when(old != 0, new != 0)
                 .then(pl.lit("MTS 6.1: the amount outstanding on Selection Day"))
                 .otherwise(pl.concat_str("rule", "reason", separator=": "))
