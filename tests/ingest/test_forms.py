@@ -81,7 +81,7 @@ FORMS = {
     "CR, unended": lambda text: text.replace("\n", "\r").rstrip("\r"),
     "Windows-1252": lambda text: text.encode("cp1252"),
     "all quoted, and spaced": lambda text: as_text(cells_of(text), quoting=1).replace(
-        '","', '", "'
+        '","', '" , "'
     ),
     "German": numbers_as(".", ",", delimiter=";"),
     "French": numbers_as("\u202f", ",", delimiter=";"),

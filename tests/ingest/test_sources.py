@@ -229,7 +229,7 @@ def test_source_and_id_on_the_command_line(tmp_path):
         result = cli("ingest", *arguments, workspace=workspace)
         assert (result.code, message in result.err) == (2, True), result.err
     result = cli(
-        "ingest", file, "--source", "boe", "--id", "sonia", "--format", "csv", workspace=workspace
+        "ingest", file, "--source", "boe", "--id", "sonia.", "--format", "csv", workspace=workspace
     )
     assert result.out.splitlines()[1] == f"1,{file},rates,1,1"
     assert stored(workspace, "rates", "rate_id", "rate_pct") == [("SONIA", 5.2)]

@@ -101,6 +101,7 @@ def _regular(text: str, separator: str, width: int) -> pl.DataFrame | None:
 
 
 def _irregular(text: str, separator: str, where: str) -> pl.DataFrame:
+    text = re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|$)', '"', text)  # columns lined up
     # Strict, since a quote that is never closed would otherwise swallow the rows after it.
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)

@@ -66,7 +66,7 @@ def spelling(text: str, column: Column, reading: Reading) -> str:
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[ _-]", "", name).casefold()
+    return re.sub(r"[ _-]|\.$", "", name).casefold()
 
 
 def _keyword(text: str, column: Column) -> str:

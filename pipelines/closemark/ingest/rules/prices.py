@@ -11,7 +11,10 @@ def normalise(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl.DataFra
     """Every stored quote has a bid and an offer; a lone price is both."""
     present = {"price", "bid", "offer"} & set(rows.columns)
     if not present and not rows["deleted"].all():
-        raise DataError(f'{where}, header: the prices feed needs "price", or "bid" and "offer".')
+        raise DataError(
+            f'{where}, header: the prices feed needs "price", or "bid" and "offer". Rename the '
+            'column, or name it with columns = { price = "…" } in a [[source]].'
+        )
     if present in ({"bid"}, {"offer"}):  # a correction to one side of stored quotes
         return rows.with_columns(price=pl.lit(None, pl.Float64))
     rows = rows.with_columns(
