@@ -143,6 +143,13 @@ def test_a_deleted_row_leaves_nothing_for_its_successor(desk):
     assert stored(desk, "bonds", "name") == [(None,)]
 
 
+def test_a_file_is_checked_without_the_rows_that_it_deletes(desk):
+    header = "isin,date,kind,value,deleted\n"
+    take(desk, schedules_1=f"{header}{BUND},2030-02-15,sink,60,\n")
+    take(desk, schedules_2=f"{header}{BUND},2030-02-15,sink,,true\n{BUND},2031-02-15,sink,60,\n")
+    assert stored(desk, "schedules", "date") == [(date(2031, 2, 15),)]
+
+
 def test_quotes_and_their_corrections(desk):
     assert counts(take(desk, prices_0=quote("N/A"))) == [("prices_0.csv", 0, 1)]
     sides = "price", "bid", "offer"

@@ -111,7 +111,14 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
         rows = inherit_terms(rows, inputs.rows("bonds"))
     kept = rows.filter(~pl.col("deleted"))
     check_complete(contract, kept, arrival.name)
-    check_rows(contract, kept, inputs.rows, arrival.name)
+
+    def still_stored(feed: str) -> pl.DataFrame:
+        if feed != contract.name:
+            return inputs.rows(feed)
+        gone = rows.filter("deleted")
+        return inputs.rows(feed).join(gone, on=contract.key, how="anti", nulls_equal=True)
+
+    check_rows(contract, kept, still_stored, arrival.name)
 
     batch = Batch(
         id=stored[-1].id + 1 if stored else 1,
