@@ -1,8 +1,9 @@
 """Spot and forward rates for any pair of currencies, from the pairs that the fx feed quotes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import pairwise, permutations
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.market.calendars import Calendar
+from closemark.market.calendars import Calendar, Days
 
 Floats = NDArray[np.float64]
 
@@ -33,6 +34,7 @@ class ExchangeRates:
     origin: date
     is_due: NDArray[np.bool_]
     quoted: dict[tuple[str, str], Rates]
+    _derived: dict[tuple[str, str], Rates] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fx: pl.DataFrame, first: date, last: date, target: Calendar) -> "ExchangeRates":
@@ -52,7 +54,7 @@ class ExchangeRates:
         quoted = {name: Rates(*sides) for name, sides in zip(names, values, strict=True)}
         return cls(first - LOOKBACK, is_due, quoted)
 
-    def between(self, base: str, quote: str, days: pl.Series) -> Rates:
+    def between(self, base: str, quote: str, days: pl.Series | Days) -> Rates:
         """What one `base` costs in `quote` on each of `days`.
 
         The spot is the pair's own, else its inverse's, else a cross through one other currency or
@@ -60,16 +62,13 @@ class ExchangeRates:
         """
         if base == quote:
             return Rates(np.ones(len(days)), np.ones(len(days)))
-        spot, forward = np.full((2, len(self.is_due)), np.nan)
-        for route in self._routes(base, quote):
-            spot = np.where(np.isnan(spot), route.spot, spot)
-            forward = np.where(np.isnan(forward), route.forward * (spot / route.spot), forward)
-        spot_day, forward_day = self._fixed_on(spot), self._fixed_on(forward)
-        forward = forward[forward_day] * (spot[spot_day] / spot[forward_day])
-        wanted = (days.to_numpy() - np.datetime64(self.origin)).astype(np.int64)
+        wanted = (np.asarray(days) - np.datetime64(self.origin)).astype(np.int64)
         if (wanted < LOOKBACK.days).any():
             raise ValueError(f"{days.min()!s} is before the first day of these exchange rates")
-        return Rates(spot[spot_day][wanted], forward[wanted])
+        if (base, quote) not in self._derived:
+            self._derived[base, quote] = self._derive(base, quote)
+        spot, forward = self._derived[base, quote]
+        return Rates(spot[wanted], forward[wanted])
 
     def due_on(self, day: date) -> date:
         """The day whose rates serve for `day`: the one to name when they are missing."""
@@ -77,18 +76,37 @@ class ExchangeRates:
         return self.origin + timedelta(int(last_due[-1])) if len(last_due) else day
 
     def has_any_on(self, day: date) -> bool:
-        at = (day - self.origin).days
-        return not all(np.isnan(rates.spot[at]) for rates in self.quoted.values())
+        return bool(self._has_any[(day - self.origin).days])
+
+    @cached_property
+    def _has_any(self) -> NDArray[np.bool_]:
+        spots = [np.full(len(self.is_due), np.nan), *(rates.spot for rates in self.quoted.values())]
+        return np.asarray(~np.isnan(spots).all(axis=0))
+
+    @cached_property
+    def _partners(self) -> dict[str, set[str]]:
+        partners: dict[str, set[str]] = {}
+        for pair in self.quoted:
+            for one, other in permutations(pair):
+                partners.setdefault(one, set()).add(other)
+        return partners
+
+    def _derive(self, base: str, quote: str) -> Rates:
+        spot, forward = np.full((2, len(self.is_due)), np.nan)
+        for route in self._routes(base, quote):
+            spot = np.where(np.isnan(spot), route.spot, spot)
+            forward = np.where(np.isnan(forward), route.forward * (spot / route.spot), forward)
+            if not np.isnan(forward[self._has_any]).any():
+                break
+        spot_day, forward_day = self._fixed_on(spot), self._fixed_on(forward)
+        return Rates(spot[spot_day], forward[forward_day] * (spot[spot_day] / spot[forward_day]))
 
     def _fixed_on(self, values: Floats) -> NDArray[np.int64]:
         return np.maximum.accumulate((self.is_due | ~np.isnan(values)) * np.arange(len(values)))
 
     def _routes(self, base: str, quote: str) -> Iterator[Rates]:
         """Each way to price the pair, best first, in an order that no other pair changes."""
-        partners: dict[str, set[str]] = {}
-        for pair in self.quoted:
-            for one, other in permutations(pair):
-                partners.setdefault(one, set()).add(other)
+        partners = self._partners
 
         def vehicles(currency: str) -> list[str]:
             others = partners.get(currency, set()) - {base, quote}

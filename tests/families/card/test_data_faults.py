@@ -42,11 +42,11 @@ def test_a_forward_is_due_at_an_optimisation_and_when_a_hedge_is_struck(when, st
 
 
 def test_easter_is_no_gap_though_the_month_ends_on_good_friday():
-    feeds = world("2024-03-20", "2024-04-03")
+    feeds = world("2024-02-20", "2024-04-03")
     result = calculate([YEN], feeds)
     assert stops(result) == {}
     assert result.rows("price_decisions", "isin") == []
-    assert result.rows("index_levels", "date")[:2] == ["2024-03-29", "2024-04-01"]
+    assert result.rows("index_levels", "date")[-4:-2] == ["2024-03-29", "2024-04-01"]
     thursday, friday = (
         result.one(
             "bond_analytics", "clean_price", "accrued", "settlement_date", date=d, isin="DE2"
@@ -193,3 +193,14 @@ def test_with_neither_markets_nor_universe_nothing_is_calculated():
     result = calculate([YEN], feeds)
     assert stops(result) == {}
     assert all(rows.is_empty() for rows in result.tables.values())
+
+
+def test_a_market_that_drops_out_for_want_of_amounts_or_ratings_is_warned_of(whole):
+    assert whole.warnings == {}
+    feeds = world(last="2024-06-03")
+    feeds["amounts"] = without(feeds["amounts"], isin="JP")
+    feeds["ratings"] = without(feeds["ratings"], country="DE")
+    warnings = calculate([YEN, NO_YEN, index("CFIIXPV2")], feeds).warnings
+    assert set(warnings) == {UNIVERSE, "CFIIXPV2"}
+    assert "June 2024: no bond of JP is eligible" in warnings[UNIVERSE]
+    assert "bonds of DE have no S&P or Moody's rating" in warnings["CFIIXPV2"]

@@ -7,10 +7,12 @@ from pydantic import ValidationError
 
 from closemark.core.dates import DAY, month_end, month_starts
 from closemark.families.card.family import CARD
-from closemark.families.card.fixing import fix_on
 from closemark.families.card.quality import with_quality
+from closemark.families.card.schedule import candidates_for, fix_on
 from closemark.families.card.timetable import REGIONS, Timetable
+from closemark.families.card.universe import eligibility
 from closemark.families.card.weights import Key
+from closemark.families.rules import verdict
 from closemark.market.calendars import calendar
 from closemark.market.ratings import NOTCH
 from tests.families.card.plain import Bond
@@ -239,6 +241,12 @@ def test_any_days_data_can_be_fixed_ahead_of_the_fixing_date():
     key = Key(own.id, day("2024-06-12"), day("2024-07-01"))
     projected = fix_on([index(own.id)], [key], closes, as_feeds(feeds)).bonds.filter("selected")
     assert dict(projected.select("isin", "par").rows()) == published.profile("2024-07-01", own.id)
+
+    bonds, rules = candidates_for([key], closes, as_feeds(feeds)), eligibility(index("CFIIXPV2"))
+    explained = bonds.filter(isin="IT4").select(rule.value.alias(rule.name) for rule in rules)
+    assert explained["country", "minimum quality", "minimum amount"].row(0) == ("IT", "BBB", 15e9)
+    selected = bonds.with_columns(verdict(rules, otherwise=("", ""))).filter("selected")
+    assert set(selected["country"]) == {"US", "DE"}
 
 
 @pytest.mark.parametrize(

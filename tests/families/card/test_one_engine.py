@@ -104,3 +104,25 @@ def test_a_doubtful_row_is_refused(tmp_path, name, text, words):
     result = cli("ingest", workspace=make_workspace(tmp_path, **{name: text}))
     assert result.code == 1
     assert words in result.err
+
+
+def test_changes_made_forward_leave_the_months_hedge_and_fixed_profile_alone(backfilled, tmp_path):
+    feeds, config = world(), 'indexes = ["CFIIXPVU"]\n'
+    workspace = make_workspace(tmp_path, config, **feeds)
+    workspace.run("2024-06-25")
+    wrong = [
+        r | {"forward_1m": 1.001 * r["forward_1m"]}
+        for r in feeds["fx"]
+        if r["date"] == "2024-05-31"
+    ]
+    send(workspace, fx_corrected=wrong)
+    moved = '[[index]]\nid = "CFIIXPVU"\nfixing_dates = [2024-06-26]\n'
+    (workspace.path / "closemark.toml").write_text(config + moved)
+    workspace.run("2024-06-25")
+    workspace.restate("from tomorrow", forward=True)
+    workspace.run()
+    levels = (
+        "SELECT date, total_return_level FROM index_levels WHERE index_id = 'CFIIXPVU' ORDER BY 1"
+    )
+    assert workspace.query(levels).equals(backfilled.query(levels))
+    assert "pending" not in cli("run", workspace=workspace).err

@@ -44,7 +44,6 @@ def test_the_curves_fit_as_the_docs_say(fixings):
 
 
 def test_the_roll_down_is_that_of_a_rising_curve_that_flattens(gilts):
-    """Gilt yields rose with maturity to about 25 years throughout, most steeply in the middle."""
     rolls = gilts.tables["card_buckets"].group_by("bucket").agg(pl.median("roll_down_pct"))
     rolls = dict(rolls.rows())
     assert 0 < rolls["1-3Y"] < rolls["3-5Y"] < rolls["5-7Y"] < 2

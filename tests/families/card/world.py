@@ -129,7 +129,7 @@ def calculate(indexes, feeds, cuts=(), roll_missing_days=False):
     """Take the indexes over all of the prices, in windows that end at each of `cuts`."""
     feeds = FrameFeeds({name: feed_rows(name, rows) for name, rows in feeds.items()})
     first, last = feeds.span("prices")
-    parts, states, stops = defaultdict(list), defaultdict(dict), {}
+    parts, states, stops, warnings = defaultdict(list), defaultdict(dict), {}, {}
     for after, end in pairwise([month_end_before(first), *map(day, cuts), last]):
         window = Window(indexes, after, end, replace(feeds, through=end))
         window = replace(window, roll_missing_days=roll_missing_days)
@@ -137,6 +137,7 @@ def calculate(indexes, feeds, cuts=(), roll_missing_days=False):
             outcome = step(replace(window, state=states[name]))
             window = replace(window, tables={**window.tables, **outcome.tables})
             states[name] = {k: v.filter(date=end).drop("date") for k, v in outcome.state.items()}
+            warnings |= outcome.warnings
             earliest = sorted([*stops.values(), *outcome.stops], key=lambda stop: stop.day)
             stops = {stop.index_id: stop for stop in reversed(earliest)}
         for name in CARD.tables:
@@ -146,4 +147,6 @@ def calculate(indexes, feeds, cuts=(), roll_missing_days=False):
     tables = {name: _published(name, pl.concat(rows), stops) for name, rows in parts.items()}
     # As in the engine, nothing is published from before an index's first day.
     first_day = tables["index_levels"]["date"].min() or last
-    return Calculated({n: t.filter(pl.col("date") >= first_day) for n, t in tables.items()}, stops)
+    return Calculated(
+        {n: t.filter(pl.col("date") >= first_day) for n, t in tables.items()}, stops, warnings
+    )

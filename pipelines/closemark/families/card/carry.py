@@ -22,10 +22,9 @@ def with_expected_returns(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFr
     curves = Curves.fit(curve, years, yield_pct)
     now, later = (curves.yield_pct(curve, life) for life in (years, years - 1))
     horizon = rows.select("terms_id", pl.col("settlement_date").dt.offset_by("1y"))
-    rolled, unrolled = (
-        bonds.dirty_price_at_yield(horizon.with_columns(yield_pct=rate)).fill_null(0.0)
-        for rate in (yield_pct + (later - now), yield_pct)
-    )
+    rates = np.concatenate([yield_pct + (later - now), yield_pct])
+    prices = bonds.dirty_price_at_yield(pl.concat([horizon] * 2).with_columns(yield_pct=rates))
+    rolled, unrolled = prices.fill_null(0.0).head(len(rows)), prices.fill_null(0.0).tail(len(rows))
     frequency = rows["frequency"].cast(pl.Float64).to_numpy()
     carry_pct = 100 * np.expm1(frequency * np.log1p(yield_pct / 100 / frequency))
     roll_down = 100 * divide(pl.lit(rolled - unrolled), pl.col("dirty_price"))

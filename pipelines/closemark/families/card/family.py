@@ -9,7 +9,7 @@ from closemark.families.base import Family, Feeds
 from closemark.families.card.calculation import calculate
 from closemark.families.card.definition import BUILT_IN, FAMILY, CardIndex
 from closemark.families.card.fixing import fix_profiles
-from closemark.families.card.markets import with_markets
+from closemark.families.card.markets import members
 from closemark.families.card.positions import REINVESTED_BEFORE
 from closemark.families.card.prices import last_data_day, price_bonds
 from closemark.families.card.timetable import Timetable, upcoming
@@ -20,19 +20,12 @@ def _needs(index: CardIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
     months = [month_start(day)]
     if day >= Timetable.of(feeds).fixing_day(index, day):
         months.append(month_start(day, 1))
-    markets, listed = feeds.rows("markets"), feeds.rows("universe", months[0], months[-1])
-    derived = pl.DataFrame({"month": months}).join(listed, on="month", how="anti").sort("month")
-    countries = derived.join(markets.select("country").unique(), how="cross", maintain_order="left")
-    members = pl.concat(
-        [
-            with_markets(countries, markets)
-            .filter("member")
-            .select("country", currency="local_currency"),
-            feeds.rows("bonds").join(listed, on="isin", how="semi").select("country", "currency"),
-        ]
-    )
-    held = set(members.filter(~pl.col("country").is_in(index.exclude_countries))["currency"])
-    bond_feeds = ["bonds", "amounts", "prices", "official_profiles", "universe"]
+    listed = feeds.rows("universe", months[0], months[-1])
+    derived = members(list(set(months) - set(listed["month"])), feeds.rows("markets"))
+    licensed = feeds.rows("bonds").join(listed, on="isin", how="semi")
+    markets = pl.concat(rows.select("country", "currency") for rows in (derived, licensed))
+    held = set(markets.filter(~pl.col("country").is_in(index.exclude_countries))["currency"])
+    bond_feeds = ["bonds", "amounts", "prices", "official_profiles", "markets", "universe"]
     needs = {(feed, c) for feed in bond_feeds + ["ratings"] * bool(index.min_quality) for c in held}
     if held - {index.currency}:
         needs |= {("fx", currency) for currency in held | {index.currency}}

@@ -1,5 +1,6 @@
 """The universe's markets: which are members, and each one's currency and calendar (CaRD 5.1.1)."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
@@ -50,6 +51,15 @@ def with_markets(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
         "month", "country", "member", "min_outstanding", local_currency=pl.coalesce("currency", own)
     )
     return rows.join_asof(versions, on="month", by="country", check_sortedness=False)
+
+
+def members(months: Sequence[date], markets: pl.DataFrame) -> pl.DataFrame:
+    """A row with month, country and currency for each member of each month's universe."""
+    rows = pl.DataFrame({"month": sorted(months)}, {"month": pl.Date}).join(
+        markets.select("country").unique(), how="cross", maintain_order="left"
+    )
+    rows = with_markets(rows, markets).filter("member")
+    return rows.select("month", "country", currency="local_currency")
 
 
 def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:

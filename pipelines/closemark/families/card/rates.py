@@ -13,7 +13,8 @@ def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
     """Add `spot` and `forward`: what one `currency` costs in `index_currency` that day, or null."""
     pair = ["currency", "index_currency"]
     days, pairs = rows["date"].unique(), rows.select(pair).unique().drop_nulls()
-    found = [rates.between(currency, base, days) for currency, base in pairs.iter_rows()]
+    dates = days.to_numpy()
+    found = [rates.between(currency, base, dates) for currency, base in pairs.iter_rows()]
     spot, forward = np.concatenate([np.empty((2, 0)), *found], axis=1)
     table = pairs.join(days.to_frame(), how="cross", maintain_order="left_right").hstack(
         pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True)

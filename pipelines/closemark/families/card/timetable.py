@@ -1,6 +1,6 @@
 """The monthly timetable (CaRD 5.2 and 5.8)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -21,6 +21,7 @@ class Timetable:
     """Any day of a month stands for that month."""
 
     holidays: pl.DataFrame
+    _fixings: dict[date, date] = field(default_factory=dict)
 
     @classmethod
     def of(cls, feeds: Feeds) -> "Timetable":
@@ -37,10 +38,12 @@ class Timetable:
     def scheduled_fixing(self, month: date) -> date:
         """The last day open in every region that leaves each four business days of the month."""
         following = month_start(month, 1)
-        day = min(region.shift(following, -DAYS_AFTER_FIXING) for region in self._regions) - DAY
-        while not all(days.is_open(day) for days in (*self._regions, self.calendar)):
-            day -= DAY
-        return day
+        if following not in self._fixings:
+            day = min(region.shift(following, -DAYS_AFTER_FIXING) for region in self._regions) - DAY
+            while not all(days.is_open(day) for days in (*self._regions, self.calendar)):
+                day -= DAY
+            self._fixings[following] = day
+        return self._fixings[following]
 
     def fixing_day(self, index: CardIndex, month: date) -> date:
         own = [day for day in index.fixing_dates if month_start(day) == month_start(month)]

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -21,8 +21,8 @@ from closemark.families.card.rates import price_stop, rate_stop, with_rates
 from closemark.families.card.universe import (
     BUCKETS,
     OCCASION,
+    PRICED,
     cuts,
-    eligibility,
     membership,
     passes_all,
 )
@@ -61,6 +61,7 @@ class Fixed:
     faults: Mapping[Key, Stop]
     # For the faults that are only a want of prices: the first day on which any bond had one.
     priced_from: Mapping[Key, date | None]
+    warnings: Mapping[Key, str] = field(default_factory=dict)
 
 
 def fix(
@@ -68,12 +69,7 @@ def fix(
 ) -> Fixed:
     """Fix the profile of each key, from `universe.candidates` for its occasion."""
     by_id = {index.id: index for index in indexes}
-    bonds = bonds.sort(*OCCASION, "country", "bucket", "isin")
-    wanted = key_frame(keys)
-    rows = pl.concat(
-        _judged(by_id[index_id], bonds.join(own, on=OCCASION, how="semi", maintain_order="left"))
-        for (index_id,), own in wanted.group_by("index_id", maintain_order=True)
-    )
+    rows = _judged(indexes, keys, bonds)
     members = with_rates(rows.filter("selected"), rates)
     faults, priced_from = _want_of_prices(keys, rows.filter("belongs"))
     for key, stop in _data_faults(members, rates):
@@ -109,15 +105,40 @@ def key_frame(keys: Sequence[Key]) -> pl.DataFrame:
     return pl.DataFrame([tuple(key) for key in keys], schema, orient="row")
 
 
-def _judged(index: CardIndex, bonds: pl.DataFrame) -> pl.DataFrame:
-    return bonds.select(
-        *_USED,
-        *verdict(eligibility(index), otherwise=("", "")),
-        belongs=passes_all([*membership(), *cuts(index)]),
-        index_id=pl.lit(index.id),
-        index_currency=pl.lit(index.currency),
-        is_hedged=pl.lit(index.hedged),
-        is_optimised=pl.lit(index.variant != "MARKET"),
+def _judged(indexes: Sequence[CardIndex], keys: Sequence[Key], bonds: pl.DataFrame) -> pl.DataFrame:
+    """`universe.eligibility` for each key, in `_BUCKET` order. Each rule is worked out once."""
+    bonds = bonds.sort(*OCCASION, "country", "bucket", "isin")
+    bonds = bonds.with_columns(verdict(membership(), otherwise=("", ""))).rename(
+        {"selected": "_in"}
+    )
+    is_member = pl.col("_in")
+    by_cut = {(index.exclude_countries, index.min_quality): cuts(index) for index in indexes}
+    parts = []
+    for number, rules in enumerate(by_cut.values()):
+        selected, rule, reason = verdict([*rules, PRICED], otherwise=("", ""))
+        parts.append(
+            bonds.lazy().select(
+                *_USED,
+                cut=pl.lit(number, pl.Int64),
+                belongs=is_member & passes_all(rules) if rules else is_member,
+                selected=is_member & selected,
+                rule=pl.when(is_member).then(rule).otherwise("rule"),
+                reason=pl.when(is_member).then(reason).otherwise("reason"),
+            )
+        )
+    definitions = pl.DataFrame(
+        {
+            "index_id": index.id,
+            "cut": list(by_cut).index((index.exclude_countries, index.min_quality)),
+            "index_currency": index.currency,
+            "is_hedged": index.hedged,
+            "is_optimised": index.variant != "MARKET",
+        }
+        for index in indexes
+    )
+    wanted = key_frame(keys).join(definitions, on="index_id", maintain_order="left")
+    return wanted.join(
+        pl.concat(parts).collect(), on=["cut", *OCCASION], maintain_order="left_right"
     )
 
 
