@@ -11,8 +11,6 @@ import pytest
 from closemark import Workspace
 from closemark.stages import gate
 from closemark.stages.context import Context
-from closemark.stages.plan import InForce
-from closemark.stages.prepare import published_record
 from closemark.stages.run import Request, Run
 from closemark.store.ledger_quality import QualityCheck
 from tests.quality.market import (
@@ -186,10 +184,16 @@ def test_a_bad_late_file_is_pending_and_tonight_goes_on(ready, late):
     assert "A quality check failed on EUR" in warnings
     assert "Pending until `closemark restate`" in warnings
 
-    run = Run.begin(Context.open(ready.path), Request())
-    restated = published_record(run, "mts").model_copy(update={"late_rows": []})
-    stops = gate.stops(InForce(run, "mts", restated), PASSED, published=True)
-    assert [(stop.index_id, stop.day < EVE) for stop in stops] == [("MTS-BROAD", True)]
+    refused = cli("restate", "--reason", "The vendor's correction", workspace=ready)
+    assert (refused.code, "a quality check failed on EUR" in refused.err) == (1, True)
+    assert last_days(ready) == PASSED
+    assert "Pending corrections" in ready.status().attention
+
+
+def test_withdrawing_a_batch_clears_its_failure(stopped):
+    cli("batches", "withdraw", 4, "--reason", "Stale", workspace=stopped)
+    cli("run", workspace=stopped)
+    assert listed(stopped) == []
 
 
 def test_a_pending_correction_does_not_clear_a_failure(stopped):

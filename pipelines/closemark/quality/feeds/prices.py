@@ -43,11 +43,11 @@ def prices(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
         bond=pl.col("isin").rle_id(), group=pl.struct(_GROUP).rank("dense")
     )
     kinds = _kinds()
+    rows = rows.select("date", "isin", "bid", "offer", "batch_id", kind=_kind()).rechunk()
     rows = with_terms(rows, terms, "bond", "group", "maturity_date")
     left = pl.col("maturity_date") - pl.col("date")
     quotes = (
-        rows.with_columns(kind=_kind())
-        .select(
+        rows.select(
             *("date", "bid", "offer", "batch_id", "bond"),
             series=pl.col("bond").cast(pl.Int64) * len(kinds) + pl.col("kind"),
             cell=pl.col("group").cast(pl.Int64) * len(kinds) + pl.col("kind"),
@@ -84,9 +84,8 @@ def _kind() -> pl.Expr:
     """A number for each fixing, source and family."""
     number = pl.lit(0, pl.UInt8)
     for name, values in _choices().items():
-        # Comparing with each of a few values is several times faster than a cast to an enum.
-        places = (pl.col(name).eq_missing(v).cast(pl.UInt8) * n for n, v in enumerate(values) if n)
-        number = number * len(values) + pl.sum_horizontal(places)
+        place = pl.col(name).cast(pl.Enum(values)).to_physical().fill_null(0)
+        number = number * len(values) + place
     return number
 
 
