@@ -92,7 +92,7 @@ def test_decisions_before_publication_apply_on_their_day_and_are_recorded(previe
     workspace.run()
     assert (used(workspace, "SHORT"), used(workspace, "LONG")) == ([82], [79.5])
     assert table(workspace, "list") == []
-    overridden, accepted = table(workspace, "list", "--all")
+    accepted, overridden = table(workspace, "list", "--all")
     assert (overridden["decision"], accepted["decision"]) == ("overridden", "accepted")
     assert overridden["reason"].startswith("by ana at 20")
     assert overridden["reason"].endswith("UTC: confirmed by two dealers")

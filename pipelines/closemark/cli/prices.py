@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from closemark.stages.context import Context
-    from closemark.stages.price_reviews import Review
+    from closemark.stages.price_reviews import Action, Review
 
 prices = typer.Typer(help="Held and suspect prices, and decisions on them.", no_args_is_help=True)
 app.add_typer(prices, name="prices")
@@ -64,38 +64,29 @@ def list_prices(
     _show(context, queue, form, "The queue is empty. --from DATE looks at earlier days.")
 
 
-@command(group=prices)
-def accept(
-    day: Day,
-    reason: Reason,
-    isins: Isins = None,
-    every: Every = False,
-    fixing: Fixing = "17:15",
-    family: Family = None,
-    by: By = None,
-    restate: Restate = False,
-) -> None:
-    """Use a quote as it was received. It becomes the last good price."""
-    from closemark.stages.price_reviews import Review
+def _add_decision(action: "Action", help_text: str) -> None:
+    def decide(
+        day: Day,
+        reason: Reason,
+        isins: Isins = None,
+        every: Every = False,
+        fixing: Fixing = "17:15",
+        family: Family = None,
+        by: By = None,
+        restate: Restate = False,
+    ) -> None:
+        from closemark.stages.price_reviews import Review
 
-    _decide(Review("accept", day, reason, _named(isins, every), fixing, family, by, restate))
+        if bool(isins) == every:
+            raise UsageError("Give either the bonds' ISINs, or --all.")
+        _decide(Review(action, day, reason, isins or None, fixing, family, by, restate))
+
+    decide.__doc__ = help_text
+    command(action, prices)(decide)
 
 
-@command(group=prices)
-def roll(
-    day: Day,
-    reason: Reason,
-    isins: Isins = None,
-    every: Every = False,
-    fixing: Fixing = "17:15",
-    family: Family = None,
-    by: By = None,
-    restate: Restate = False,
-) -> None:
-    """Keep the last good price in place of a quote."""
-    from closemark.stages.price_reviews import Review
-
-    _decide(Review("roll", day, reason, _named(isins, every), fixing, family, by, restate))
+_add_decision("accept", "Use a quote as it was received. It becomes the last good price.")
+_add_decision("roll", "Keep the last good price in place of a quote.")
 
 
 @command(group=prices)
@@ -178,12 +169,6 @@ def report(
     context = open_workspace()
     rows = quarter_report(context, date(int(parts[1]), 3 * int(parts[2]) - 2, 1))
     _show(context, rows, form, f"There is nothing to report for {quarter}.")
-
-
-def _named(isins: list[str] | None, every: bool) -> list[str] | None:
-    if bool(isins) == every:
-        raise UsageError("Give either the bonds' ISINs, or --all.")
-    return isins or None
 
 
 def _decide(review: "Review") -> None:
