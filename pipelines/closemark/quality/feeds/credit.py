@@ -8,11 +8,10 @@ from closemark.families.base import Feeds
 from closemark.market.ratings import DEFAULT, notch
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
-from closemark.quality.measures import Sheet, count, in_markets, largest, words
+from closemark.quality.measures import PLAUSIBLE_PRICE, Sheet, count, in_markets, largest, words
 
 _SUBJECTS = ("isin", "issuer", "country")
 _LEAP_NOTCHES = 6  # two whole letter grades
-_PLAUSIBLE_PRICE = (2.0, 700.0)  # per 100 of par
 _LIFE = ("issue_date", "maturity_date")
 
 
@@ -67,7 +66,7 @@ def events(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     measures = [
         count(
             "rescaled_prices",
-            is_paid & ~price.is_between(*_PLAUSIBLE_PRICE),
+            is_paid & ~price.is_between(*PLAUSIBLE_PRICE),
             words("{} at {}", told, price),
         ),
         largest("excess_factor", amount / outstanding, of_bond, above=1),
@@ -92,7 +91,7 @@ def schedules(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     measures = [
         count(
             "rescaled_prices",
-            kind.is_in(["call", "put"]) & ~value.is_between(*_PLAUSIBLE_PRICE),
+            kind.is_in(["call", "put"]) & ~value.is_between(*PLAUSIBLE_PRICE),
             told,
         ),
         largest(

@@ -17,12 +17,18 @@ from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
 from closemark.quality.history import RECENT, RESCALED
-from closemark.quality.measures import NO_MARKET, Sheet, count, largest, share, words
+from closemark.quality.measures import (
+    NO_MARKET,
+    PLAUSIBLE_PRICE,
+    Sheet,
+    count,
+    largest,
+    share,
+    words,
+)
 
 MEMORY = 3 * RECENT
 
-# Per 100 of par. Prices per 1 lie below this range, and those per 1,000 mostly above it.
-_PLAUSIBLE = (2.0, 700.0)
 _GOVERNMENT = ("sovereign", "bill", "covered")
 _GROUP = ["market", "country", "is_government"]
 _DAYS = 1 << 23  # more than lie between any two dates
@@ -97,11 +103,11 @@ def _kinds() -> pl.DataFrame:
 
 def _quotes(quotes: pl.DataFrame, cells: pl.DataFrame, isins: pl.DataFrame) -> list[Sheet]:
     bid, offer = pl.col("bid"), pl.col("offer")
-    implausible = ~pl.col("level").is_between(*_PLAUSIBLE)
+    implausible = ~pl.col("level").is_between(*PLAUSIBLE_PRICE)
     quotes = quotes.with_columns(
         # A bond in default may stay very cheap: that counts only if most of its market is.
         jumped=(history.jump("level") >= RESCALED).fill_null(implausible)
-        | ((bid > 0) & (offer >= RESCALED * bid) & (offer > _PLAUSIBLE[1])),
+        | ((bid > 0) & (offer >= RESCALED * bid) & (offer > PLAUSIBLE_PRICE[1])),
         implausible=implausible,
         unusable=(bid > offer) | (bid <= 0),
     )
