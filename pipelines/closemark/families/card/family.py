@@ -8,10 +8,12 @@ from closemark.core.dates import month_start
 from closemark.families.base import Family, Feeds
 from closemark.families.card.calculation import calculate
 from closemark.families.card.definition import BUILT_IN, FAMILY, CardIndex
+from closemark.families.card.explanation import explain
 from closemark.families.card.fixing import fix_profiles
 from closemark.families.card.markets import members
 from closemark.families.card.positions import REINVESTED_BEFORE
 from closemark.families.card.prices import last_data_day, price_bonds
+from closemark.families.card.projection import project
 from closemark.families.card.timetable import Timetable, upcoming
 
 
@@ -52,5 +54,7 @@ CARD = Family(
     last_data_day=last_data_day,
     needs=_needs,
     upcoming=upcoming,
+    project=project,
+    explain=explain,
     days=lambda index, feeds, first, last: Timetable.of(feeds).calendar.days(first, last),
 )

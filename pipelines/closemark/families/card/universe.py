@@ -31,8 +31,8 @@ PRICED = Rule(
     "priced by the fixing",
     "CaRD 5.8",
     pl.col("clean_price").is_not_null(),
-    pl.col("first_quoted"),
-    "first quoted on or before the fixing date",
+    pl.col("clean_price"),
+    "a bid on or before the fixing date",
 )
 
 
@@ -56,9 +56,10 @@ def membership() -> list[Rule]:
         Rule("minimum amount", "CaRD 4.2", large_enough, par, "its market's min_outstanding"),
     ]
     licensed, listed = pl.col("is_licensed"), pl.col("is_listed")
+    shown = pl.when(licensed).then(listed.cast(pl.String)).otherwise(pl.lit("no list"))
     limit = "listed, where the universe feed has the month"
     return [
-        Rule("listed constituent", "CaRD 4.1", listed | ~licensed, listed, limit),
+        Rule("listed constituent", "CaRD 4.1", listed | ~licensed, shown, limit),
         *(replace(rule, passes=licensed | rule.passes) for rule in derived),
     ]
 
