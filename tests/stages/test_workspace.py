@@ -201,3 +201,13 @@ def test_light_commands_import_nothing_that_they_do_not_use(arguments, unused, o
     command = [sys.executable, "-c", script, "--workspace", original.path, *arguments]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert unused & set(loaded.split()) == set()
+
+
+def test_a_ledger_that_is_not_the_workspaces_own_is_refused(workspace, tmp_path, monkeypatch):
+    send(workspace, prices_next=quotes("2024-02-07", "2024-02-07"))
+    monkeypatch.setenv("CLOSEMARK_LEDGER_URL", f"sqlite:///{tmp_path}/empty.sqlite")
+    result = cli("ingest", workspace=workspace)
+    assert result.code == 2
+    assert "is not that of the workspace" in result.err
+    monkeypatch.delenv("CLOSEMARK_LEDGER_URL")
+    assert workspace.verify().errors == []

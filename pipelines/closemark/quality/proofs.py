@@ -121,6 +121,27 @@ def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame
     yield _unequal(days, "held_bp", "its new holdings, after the stated cost, earned")
 
 
+def _return_is_the_sessions(evidence: Evidence) -> Iterator[pl.DataFrame]:
+    """A short index's levels are decimals, rounded each session; this compounds the four terms."""
+    gain = pl.col("leveraged_return_pct") + pl.col("interest_income_pct")
+    cost = pl.col("borrowing_cost_pct") + pl.col("rebalancing_cost_pct")
+    sessions = evidence["short_sessions"].group_by(_DAY).agg(
+        terms_bp=1e4 * ((1 + (gain - cost) / 100).clip(lower_bound=0).product() - 1),
+        split_ratio=pl.max("split_ratio"),
+    )
+    level = pl.coalesce("total_return_level", "price_level")
+    days = (
+        evidence["index_levels"]
+        .sort(_DAY)
+        .with_columns(previous=level.shift().over("index_id"))
+        .join(sessions, on=_DAY)
+        .with_columns(level_bp=1e4 * (level / pl.col("previous") / pl.col("split_ratio") - 1))
+    )
+    local = days.with_columns(return_pct=pl.coalesce("local_return_pct", "return_pct"))
+    yield _unequal(local, "terms_bp", "its sessions' terms come to")
+    yield _unequal(days.drop_nulls("previous"), "level_bp", "its level moved")
+
+
 def _parts_add_up(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """Held and official profiles do not follow the rules, so their months are not compared."""
     month = pl.col("date").dt.month_start().alias("month")
@@ -157,6 +178,7 @@ PROOFS: dict[str, Callable[[Evidence], Iterator[pl.DataFrame]]] = {
     "no day is missing or doubled": _days_are_whole,
     "weights sum to 1": _weights_sum_to_one,
     "the return is the constituents'": _return_is_the_constituents,
+    "the return is the sessions'": _return_is_the_sessions,
     "a rebalance costs what is stated": _rebalance_costs_what_is_stated,
     "the parts add up to their parent": _parts_add_up,
 }

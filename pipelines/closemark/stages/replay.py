@@ -28,17 +28,7 @@ class Replay:
 def replay(context: Context, index_id: str, day: date) -> Replay:
     manifest = current_manifest(context.layout)
     record = _published(context, manifest, index_id, day)
-    # A run that is never begun: it only pins what the publication stands on.
-    pin = Pin(
-        id=0,
-        request=Request(command="replay"),
-        config=context.config,
-        last_batch_id=record.judged_batch_id,
-        base=manifest.publication,
-        started_at=now(),
-        run_by=user(),
-    )
-    in_force = InForce(Run(context, pin), FAMILY, record)
+    in_force = InForce(Run.as_published(context, FAMILY), FAMILY, record)
     return Replay(pulses(_last_window(in_force, index_id, day)), manifest.synthetic)
 
 

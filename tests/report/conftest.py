@@ -1,0 +1,3 @@
+from tests.stages.conftest import original, workspace
+
+__all__ = ["original", "workspace"]
