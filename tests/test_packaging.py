@@ -26,7 +26,9 @@ def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
     for name in SOURCES:
         if (REPOSITORY / name).is_dir():
-            shutil.copytree(REPOSITORY / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+            shutil.copytree(
+                REPOSITORY / name, folder / name, ignore=shutil.ignore_patterns("__pycache__")
+            )
         else:
             shutil.copy(REPOSITORY / name, folder)
     author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
@@ -47,7 +49,9 @@ def test_an_installed_closemark_runs_the_demo(source, checkout, tmp_path, monkey
     # The pinned versions are in uv's cache already, and only the declared ones are installed.
     pinned = ("--constraint", REPOSITORY / "requirements.lock")
     run(UV, "pip", "install", "--python", python, *pinned, requirement, cwd=tmp_path)
-    assert sysconfig.get_path("purelib") not in run(python, "-c", "import sys; print(sys.path)", cwd=tmp_path)
+    assert sysconfig.get_path("purelib") not in run(
+        python, "-c", "import sys; print(sys.path)", cwd=tmp_path
+    )
 
     printed = run(python.with_name("closemark"), "demo", "--from", "2025-10-01", cwd=tmp_path)
     assert all(index_id in printed for index_id in ("MTS-BROAD", "CA-HY", "CFIIXPVU", "UKXI2X"))

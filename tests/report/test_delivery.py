@@ -15,7 +15,9 @@ READERS = {"csv": pl.read_csv, "parquet": pl.read_parquet, "xlsx": pl.read_excel
 
 
 def export(workspace, index_id, folder, form="csv", date="2024-01-31"):
-    result = cli("export", index_id, "--date", date, "--out", folder, "--format", form, workspace=workspace)
+    result = cli(
+        "export", index_id, "--date", date, "--out", folder, "--format", form, workspace=workspace
+    )
     assert result.code == 0, result.err
     return {path.stem.split("_", 2)[2]: path for path in folder.glob(f"*.{form}")}
 
@@ -23,7 +25,9 @@ def export(workspace, index_id, folder, form="csv", date="2024-01-31"):
 def reconcile(workspace, rows, path, *flags, index_id="MTS-BROAD"):
     rows.write_csv(path)
     result = cli("reconcile", index_id, path, "--format", "csv", *flags, workspace=workspace)
-    return result, pl.read_csv(io.StringIO(result.out), try_parse_dates=True) if result.out else None
+    return result, pl.read_csv(
+        io.StringIO(result.out), try_parse_dates=True
+    ) if result.out else None
 
 
 @pytest.mark.parametrize("form", READERS)
@@ -87,13 +91,24 @@ def test_one_changed_price_is_named(index_id, demo, tmp_path):
     result, breaks = reconcile(demo, held, tmp_path / "theirs.csv", index_id=index_id)
     assert result.code == 1
     assert breaks["isin", "difference"].rows() == [(bond["isin"], "price")]
-    assert breaks["effect_bp"].item() == pytest.approx(-1e4 * bond["weight"] * 0.5 / bond["dirty_price"])
-    assert reconcile(demo, held, tmp_path / "theirs.csv", "--tolerance-bp", 50, index_id=index_id)[0].code == 0
+    assert breaks["effect_bp"].item() == pytest.approx(
+        -1e4 * bond["weight"] * 0.5 / bond["dirty_price"]
+    )
+    assert (
+        reconcile(demo, held, tmp_path / "theirs.csv", "--tolerance-bp", 50, index_id=index_id)[
+            0
+        ].code
+        == 0
+    )
 
 
 def test_a_funds_holdings_are_scaled_and_their_differences_named(original, tmp_path):
-    fund = pl.DataFrame({"isin": ["DE-A", "DE-B", "PT-C", "XS-OTHER"], "par": [1e6, 1e6, 1.5e6, 1e6]})
-    result, breaks = reconcile(original, fund.with_columns(date=day("2024-01-10")), tmp_path / "fund.csv")
+    fund = pl.DataFrame(
+        {"isin": ["DE-A", "DE-B", "PT-C", "XS-OTHER"], "par": [1e6, 1e6, 1.5e6, 1e6]}
+    )
+    result, breaks = reconcile(
+        original, fund.with_columns(date=day("2024-01-10")), tmp_path / "fund.csv"
+    )
     assert result.code == 1
     assert "multiplied by 5000" in result.err
     assert set(breaks["isin", "difference", "ours", "theirs"].rows()) == {
@@ -105,11 +120,17 @@ def test_a_funds_holdings_are_scaled_and_their_differences_named(original, tmp_p
 
 def test_levels_give_the_first_day_that_differs_and_each_break(original, tmp_path):
     level = pl.col("total_return_level")
-    ours = original.query("SELECT date, total_return_level FROM index_levels WHERE index_id = 'MTS-BROAD'")
+    ours = original.query(
+        "SELECT date, total_return_level FROM index_levels WHERE index_id = 'MTS-BROAD'"
+    )
     assert reconcile(original, ours.with_columns(level.round(2)), tmp_path / "a.csv")[0].code == 0
 
-    steps = (1 + 2e-4 * (pl.col("date") >= day("2023-12-12"))) * (1 + 5e-4 * (pl.col("date") >= day("2024-01-17")))
-    result, breaks = reconcile(original, ours.with_columns((level / steps).round(4)), tmp_path / "b.csv")
+    steps = (1 + 2e-4 * (pl.col("date") >= day("2023-12-12"))) * (
+        1 + 5e-4 * (pl.col("date") >= day("2024-01-17"))
+    )
+    result, breaks = reconcile(
+        original, ours.with_columns((level / steps).round(4)), tmp_path / "b.csv"
+    )
     assert result.code == 1
     assert "first differs on 2023-12-12" in result.err
     assert breaks["date"].to_list() == [day("2023-12-12"), day("2024-01-17")]

@@ -18,7 +18,8 @@ def table(result):
 def test_a_days_contributions_make_up_its_move(index_id, demo):
     asked = ("explain", index_id, "--date", "2024-02-01")
     return_bp = demo.query(
-        f"SELECT 100 * return_pct FROM index_levels WHERE index_id = '{index_id}' AND date = '2024-02-01'"
+        "SELECT 100 * return_pct FROM index_levels "
+        f"WHERE index_id = '{index_id}' AND date = '2024-02-01'"
     ).item()
     parts = table(cli(*asked, "--format", "csv", workspace=demo))
     assert parts["total_bp"].sum() == pytest.approx(return_bp, abs=1e-6)
@@ -31,8 +32,12 @@ def test_a_day_names_its_rolled_price(tmp_path):
     prices = quotes().join(moved("2024-01-10"), on=["date", "isin"], how="anti")
     workspace = small_workspace(tmp_path, prices=prices)
     workspace.backfill()
-    lines = cli("explain", "MTS-BROAD", "--date", "2024-01-10", workspace=workspace).out.splitlines()
-    assert any(line.startswith("DE-A") and "rolled" in line and "MTS 2.4.1" in line for line in lines)
+    lines = cli(
+        "explain", "MTS-BROAD", "--date", "2024-01-10", workspace=workspace
+    ).out.splitlines()
+    assert any(
+        line.startswith("DE-A") and "rolled" in line and "MTS 2.4.1" in line for line in lines
+    )
 
 
 def test_a_short_index_shows_its_terms(demo):
@@ -66,7 +71,10 @@ def test_a_bond_that_left_says_when_and_why(index_id, demo):
 def test_the_next_profile_is_projected_and_then_fixed(tmp_path):
     workspace = small_workspace(tmp_path)
     send(workspace, amounts_tap=[{"date": "2024-01-08", "isin": "DE-B", "outstanding": 8e9}])
-    sql = "SELECT state, isin, par_change FROM next_profile WHERE index_id = 'MTS-BROAD' AND par_change <> 0"
+    sql = (
+        "SELECT state, isin, par_change FROM next_profile "
+        "WHERE index_id = 'MTS-BROAD' AND par_change <> 0"
+    )
     for date, expected in (
         ("2024-01-05", []),
         ("2024-01-15", [("projected", "DE-B", 3e9)]),
@@ -92,7 +100,8 @@ def test_whatif_equals_a_workspace_with_those_rules_and_leaves_production_alone(
 ):
     send(workspace, prices_pending=moved("2024-02-06"))
     workspace.run()
-    rules = '[[index]]\nid = "MTS-BROAD"\nmin_years = 7\n[[index]]\nid = "DE"\nextends = "MTS-BROAD-IG"\ncountries = ["DE"]\n'
+    rules = '[[index]]\nid = "MTS-BROAD"\nmin_years = 7\n'
+    rules += '[[index]]\nid = "DE"\nextends = "MTS-BROAD-IG"\ncountries = ["DE"]\n'
     (tmp_path / "rules.toml").write_text(rules)
     plain = small_workspace(tmp_path / "plain", config=CONFIG.replace("MTS-BROAD-IG", "DE") + rules)
     plain.backfill()
@@ -109,7 +118,7 @@ def test_whatif_equals_a_workspace_with_those_rules_and_leaves_production_alone(
     assert hashes() == before
     assert_same_bits(Workspace(tmp_path / "trial"), plain)
 
-    last = "SELECT total_return_level FROM index_levels WHERE index_id = 'MTS-BROAD' ORDER BY date DESC LIMIT 1"
+    last = "SELECT arg_max(total_return_level, date) FROM index_levels WHERE index_id = 'MTS-BROAD'"
     gain = printed.filter(index_id="MTS-BROAD", measure="return_pct")["difference"].item()
     assert gain == pytest.approx(plain.query(last).item() - workspace.query(last).item())
     assert set(printed.filter(index_id="DE")["against"]) == {"MTS-BROAD-IG"}

@@ -13,7 +13,10 @@ from tests.support import assert_same_bits, cli, day, published, send
 CORRECTIONS = {
     "fx": ("date = '2024-01-15' AND 'JPY' IN (base, quote)", {"spot": 1.002}),
     "rates": ("date = '2023-12-28' AND rate_id = 'SONIA'", {"rate_pct": 1.02}),
-    "prices": ("date = '2024-01-10' AND family = 'canada_hy'", {"price": 1.001, "bid": 1.001, "offer": 1.001}),
+    "prices": (
+        "date = '2024-01-10' AND family = 'canada_hy'",
+        {"price": 1.001, "bid": 1.001, "offer": 1.001},
+    ),
 }
 
 
@@ -29,7 +32,9 @@ def test_nights_equal_the_backfill(demo, tmp_path):
         assert (result.code, "Pending" in result.err) == (0, False), result.err
     assert_same_bits(nightly, demo)
     for view in ("next_profile", "cash_flows"):
-        assert nightly.query(f"FROM {view} ORDER BY ALL").equals(demo.query(f"FROM {view} ORDER BY ALL"))
+        assert nightly.query(f"FROM {view} ORDER BY ALL").equals(
+            demo.query(f"FROM {view} ORDER BY ALL")
+        )
 
 
 def test_restating_every_family_equals_a_fresh_backfill(copy, demo, tmp_path):
@@ -59,6 +64,8 @@ def test_a_corrupt_session_fails_its_proof(demo):
     assert failures(Evidence(tables, nobody.drop("date"), nobody)).is_empty()
 
     hit = (pl.col("index_id") == "UKXI2X") & (pl.col("date") == day("2024-01-10"))
-    tables["short_sessions"] = tables["short_sessions"].with_columns(pl.col("interest_income_pct") + 1e-7 * hit)
+    tables["short_sessions"] = tables["short_sessions"].with_columns(
+        pl.col("interest_income_pct") + 1e-7 * hit
+    )
     found = failures(Evidence(tables, nobody.drop("date"), nobody))
     assert found.rows()[0][:3] == ("UKXI2X", day("2024-01-10"), "the return is the sessions'")

@@ -20,8 +20,8 @@ PERIOD = f"'{FIRST}', '{LAST}'"
 
 
 def levels(demo, index_id, first=FIRST, last=LAST):
-    sql = f"SELECT date, total_return_level FROM index_levels WHERE index_id = '{index_id}' ORDER BY 1"
-    return {date: level for date, level in demo.query(sql).rows() if first <= date <= last}
+    sql = f"SELECT date, total_return_level FROM index_levels WHERE index_id = '{index_id}'"
+    return {date: level for date, level in sorted(demo.query(sql).rows()) if first <= date <= last}
 
 
 def row(demo, sql):
@@ -30,7 +30,9 @@ def row(demo, sql):
 
 def test_the_demo_has_every_built_in_index_marked_synthetic(demo):
     listed = demo.query("FROM indexes")
-    assert set(listed["index_id"]) == {i.id for family in FAMILIES.values() for i in family.built_in}
+    assert set(listed["index_id"]) == {
+        i.id for family in FAMILIES.values() for i in family.built_in
+    }
     assert listed["synthetic"].all()
     assert listed["name"].str.ends_with("(synthetic)").all()
     assert "Synthetic" in cli("query", "SELECT 1", workspace=demo).err
@@ -95,26 +97,38 @@ def test_returns_and_attribution_over_a_period(index_id, demo):
 def test_risk_and_comparison(demo):
     one, other = (levels(demo, index_id) for index_id in ("MTS-BROAD", "CA-HY"))
     returns = [100 * (b / a - 1) for a, b in pairwise(one.values())]
-    falls = [100 * (x / peak - 1) for x, peak in zip(one.values(), accumulate(one.values(), max), strict=True)]
+    falls = [
+        100 * (x / peak - 1)
+        for x, peak in zip(one.values(), accumulate(one.values(), max), strict=True)
+    ]
     risk = row(demo, f"FROM risk({PERIOD}) WHERE index_id = 'MTS-BROAD'")
     assert risk["volatility_pct"] == pytest.approx(statistics.stdev(returns) * math.sqrt(252))
     assert risk["max_drawdown_pct"] == pytest.approx(min(falls))
     assert min(falls) < 0
     so_far = levels(demo, "MTS-BROAD", first=day("2023-01-01"))
     fall = row(demo, f"FROM drawdowns WHERE index_id = 'MTS-BROAD' AND date = '{LAST}'")
-    assert fall["drawdown_pct"] == pytest.approx(100 * (so_far[LAST] / max(so_far.values()) - 1), abs=1e-10)
+    assert fall["drawdown_pct"] == pytest.approx(
+        100 * (so_far[LAST] / max(so_far.values()) - 1), abs=1e-10
+    )
 
     shared = sorted(one.keys() & other.keys())
     gaps = [one[b] / one[a] - other[b] / other[a] for a, b in pairwise(shared)]
     compared = row(demo, f"FROM compare_indexes('MTS-BROAD', 'CA-HY', {PERIOD})")
-    assert compared["difference_bp"] == pytest.approx(1e4 * (one[LAST] / one[FIRST] - other[LAST] / other[FIRST]))
-    assert compared["tracking_error_bp"] == pytest.approx(1e4 * statistics.stdev(gaps) * math.sqrt(252))
+    assert compared["difference_bp"] == pytest.approx(
+        1e4 * (one[LAST] / one[FIRST] - other[LAST] / other[FIRST])
+    )
+    assert compared["tracking_error_bp"] == pytest.approx(
+        1e4 * statistics.stdev(gaps) * math.sqrt(252)
+    )
 
 
 @pytest.mark.parametrize("by", ["country", "rating", "industry", "maturity"])
 def test_breakdowns_add_up_to_the_index(by, demo):
     own = f"WHERE index_id = 'MTS-BROAD' AND date = '{LAST}'"
-    parts, whole = demo.query(f"FROM weights_by_{by} {own}"), row(demo, f"FROM index_analytics {own}")
+    parts, whole = (
+        demo.query(f"FROM weights_by_{by} {own}"),
+        row(demo, f"FROM index_analytics {own}"),
+    )
     assert parts["weight"].sum() == pytest.approx(1)
     assert parts["bond_count"].sum() == whole["bond_count"]
     assert parts["duration_contribution"].sum() == pytest.approx(whole["modified_duration"])
@@ -167,5 +181,7 @@ def test_an_exported_warehouse_stands_alone(demo, tmp_path):
     assert cli("warehouse", "export", path, workspace=demo).code == 0
     with duckdb.connect(path, read_only=True, config={"enable_external_access": False}) as alone:
         for sql in WORKED:
-            assert_frame_equal(pl.DataFrame(alone.sql(sql).pl()), demo.query(sql), check_row_order=False)
+            assert_frame_equal(
+                pl.DataFrame(alone.sql(sql).pl()), demo.query(sql), check_row_order=False
+            )
     assert cli("warehouse", "export", path, workspace=demo).code == 2

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from closemark.cli.app import command, day_option, open_workspace
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
+from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
 
 IndexId = Annotated[str, typer.Argument(metavar="INDEX")]

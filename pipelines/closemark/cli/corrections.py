@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from closemark.cli.app import app, command, day_option, open_workspace
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
+from closemark.cli.progress import track
 from closemark.cli.runs import Families, Roll
 from closemark.core.notices import SYNTHETIC
 

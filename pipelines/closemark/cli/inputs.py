@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from closemark.cli.app import command, open_workspace, workspace_root
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
+from closemark.cli.progress import track
 from closemark.core.errors import UsageError
 
 

@@ -1,5 +1,6 @@
 """The entry point: it turns errors into messages and exit codes."""
 
+import gc
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -16,6 +17,8 @@ for _module in ("inputs", "runs", "questions", *_MODULES):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Calculation makes few cycles, and each full collection walks all that the libraries hold.
+    gc.set_threshold(100_000)
     try:
         app(arguments, prog_name="closemark")
     except Exception as error:

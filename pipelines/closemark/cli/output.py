@@ -11,7 +11,6 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-T = TypeVar("T")
 
 
 class Format(StrEnum):
@@ -103,13 +102,3 @@ def conclude(warnings: Sequence[str], errors: Sequence[str]) -> None:
         raise typer.Exit(1)
 
 
-def track(items: Sequence[T], description: str) -> Iterable[T]:
-    """A progress bar on a terminal; in a log, a line for each long stage."""
-    if items and sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import track as bar
-
-        return bar(items, f"{description:<28}", console=Console(stderr=True), transient=True)
-    if len(items) > 5:
-        tell(f"{description}…")
-    return items

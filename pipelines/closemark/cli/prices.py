@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from closemark.cli.app import app, command, day_option, open_workspace
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track, warn
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, warn
+from closemark.cli.progress import track
 from closemark.core.errors import UsageError
 from closemark.core.notices import SYNTHETIC
 

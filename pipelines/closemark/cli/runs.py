@@ -15,7 +15,8 @@ from closemark.cli.app import (
     shared,
     workspace_root,
 )
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, track
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
+from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
 
 if TYPE_CHECKING:

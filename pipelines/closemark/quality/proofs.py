@@ -125,9 +125,13 @@ def _return_is_the_sessions(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """A short index's levels are decimals, rounded each session; this compounds the four terms."""
     gain = pl.col("leveraged_return_pct") + pl.col("interest_income_pct")
     cost = pl.col("borrowing_cost_pct") + pl.col("rebalancing_cost_pct")
-    sessions = evidence["short_sessions"].group_by(_DAY).agg(
-        terms_bp=1e4 * ((1 + (gain - cost) / 100).clip(lower_bound=0).product() - 1),
-        split_ratio=pl.max("split_ratio"),
+    sessions = (
+        evidence["short_sessions"]
+        .group_by(_DAY)
+        .agg(
+            terms_bp=1e4 * ((1 + (gain - cost) / 100).clip(lower_bound=0).product() - 1),
+            split_ratio=pl.max("split_ratio"),
+        )
     )
     level = pl.coalesce("total_return_level", "price_level")
     days = (

@@ -1,9 +1,13 @@
 """The stages in order, in one process. Airflow runs the same ones as tasks."""
 
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
+from threading import Event
 
 from closemark.core.errors import ClosemarkError, DataError, UsageError
-from closemark.core.progress import Track, untracked
+from closemark.core.progress import T, Track, untracked
 from closemark.families.catalogue import family_named
 from closemark.stages import gate
 from closemark.stages.calculate import run_step
@@ -31,23 +35,41 @@ def run_pipeline(context: Context, request: Request, track: Track = untracked) -
 
 def _run_stages(run: Run, track: Track) -> RunReport:
     gate.check(run, track)
-    faults: list[Exception] = []
-    for family in run.families:
+    given_up = Event()
+    # Families are independent. Polars and NumPy let go of the interpreter, so threads overlap.
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        running = [pool.submit(_run_family, run, family, track, given_up) for family in run.families]
         try:
-            for stage in family_stages(family):
-                run_stage(run, family, stage, track)
-        except DataError:
-            continue  # noted, and reported by `finish`
-        except (UsageError, OSError):  # nothing should be published, or could be
-            raise
-        except Exception as fault:  # noqa: BLE001 - raised below, once the others are published
-            faults.append(fault)
+            faults = [fault for each in running if (fault := each.result())]
+        finally:
+            given_up.set()
     for _ in track([run], "Publishing"):
         publish(run)
     report = finish(run)
     if faults:
         raise faults[0]
     return report
+
+
+def _run_family(run: Run, family: str, track: Track, given_up: Event) -> Exception | None:
+    """Returns a fault of closemark's own, to be raised once the other families are published."""
+
+    def until_given_up(items: Sequence[T], description: str) -> Iterator[T]:
+        for item in track(items, description):
+            if given_up.is_set():  # as on Ctrl-C, which only the main thread hears
+                raise CancelledError
+            yield item
+
+    try:
+        for stage in family_stages(family):
+            run_stage(run, family, stage, until_given_up)
+    except DataError:
+        return None  # noted, and reported by `finish`
+    except (UsageError, OSError):  # nothing should be published, or could be
+        raise
+    except Exception as fault:  # noqa: BLE001
+        return fault
+    return None
 
 
 def family_stages(family: str) -> list[str]:

@@ -14,8 +14,7 @@ from closemark.families.short.family import SHORT
 from closemark.families.short.pulses import Pulse, pulses
 from closemark.stages.context import Context
 from closemark.stages.plan import InForce, Job
-from closemark.stages.run import Pin, Request, Run
-from closemark.store.ledger import now, user
+from closemark.stages.run import Run
 from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
 
 
