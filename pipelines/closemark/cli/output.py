@@ -7,10 +7,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
-
 
 
 class Format(StrEnum):
@@ -100,5 +99,3 @@ def conclude(warnings: Sequence[str], errors: Sequence[str]) -> None:
         fail(message)
     if errors:
         raise typer.Exit(1)
-
-

@@ -38,7 +38,9 @@ def _run_stages(run: Run, track: Track) -> RunReport:
     given_up = Event()
     # Families are independent. Polars and NumPy let go of the interpreter, so threads overlap.
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        running = [pool.submit(_run_family, run, family, track, given_up) for family in run.families]
+        running = [
+            pool.submit(_run_family, run, family, track, given_up) for family in run.families
+        ]
         try:
             faults = [fault for each in running if (fault := each.result())]
         finally:
