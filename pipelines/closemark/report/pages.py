@@ -1,0 +1,114 @@
+"""The HTML pages. Each is one file, with no script and nothing to fetch."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from typing import Any
+
+import polars as pl
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from closemark.core.notices import NOT_OFFICIAL, SYNTHETIC
+from closemark.report import words
+from closemark.report.charts import BOX
+from closemark.report.factsheet import Row, Standing, factsheet
+
+OVERVIEW = "index.html"
+STAMP_WITHIN_BYTES = 512
+
+
+@dataclass(frozen=True)
+class Edition:
+    """The publication that a page shows."""
+
+    publication: int | None
+    published_at: datetime | None
+    synthetic: bool
+
+    @property
+    def stamp(self) -> str:
+        """Stands near the top of each of its pages."""
+        return f"closemark publication {self.publication} of {self.published_at}"
+
+
+@dataclass(frozen=True)
+class FeedCheck:
+    feed: str
+    checked_at: datetime
+    failures: int
+    forced: int
+    warnings: int
+
+
+@dataclass(frozen=True)
+class Notice:
+    title: str
+    text: str
+    levels_file: str | None  # from the overview's folder
+
+
+@dataclass(frozen=True)
+class Night:
+    """What the operator needs to know, beside the levels."""
+
+    written_at: datetime
+    indexes: Sequence[Row]  # as `status` lists them, with those that have yet to start
+    attention: Mapping[str, Sequence[str]]
+    checks: Sequence[FeedCheck]
+    price_queue: pl.DataFrame
+    notices: Sequence[Notice]
+
+
+def factsheet_file(index_id: str) -> str:
+    """From the overview's folder. It has a folder of its own, as an index may be named "index"."""
+    return f"factsheets/{index_id}.html"
+
+
+def factsheet_page(edition: Edition, standing: Standing, tables: Mapping[str, pl.DataFrame]) -> str:
+    return _render("factsheet.html", edition=edition, **factsheet(standing, tables))
+
+
+def overview_page(
+    edition: Edition, night: Night, standings: Mapping[str, Standing], linked: Collection[str]
+) -> str:
+    """Only the indexes in `linked` have a link to their factsheet."""
+    families: dict[str, list[Row]] = {}
+    waits: dict[str, list[str]] = {}
+    for index in sorted(night.indexes, key=lambda index: words.natural(index["index_id"])):
+        families.setdefault(index["family"], []).append(index)
+        standing = standings.get(index["index_id"])
+        if index["waits_for"] and not (standing and standing.close["status"] == "ceased"):
+            waits.setdefault(index["waits_for"], []).append(index["index_id"])
+    return _render(
+        "overview.html",
+        edition=edition,
+        night=night,
+        families=dict(sorted(families.items(), key=lambda item: words.family_order(item[0]))),
+        waits=waits,
+        standings=standings,
+        links={index_id: factsheet_file(index_id) for index_id in linked},
+    )
+
+
+def _render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("closemark.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    filters = (words.number, words.signed, words.share, words.small, words.amount, words.day)
+    for function in (*filters, words.counted, words.family, words.message):
+        environment.filters[function.__name__] = function
+    environment.globals.update(
+        BOX=BOX, NONE=words.NONE, NOT_OFFICIAL=NOT_OFFICIAL, OVERVIEW=OVERVIEW, SYNTHETIC=SYNTHETIC
+    )
+    return environment

@@ -1,0 +1,70 @@
+"""How figures, days and messages are written in a page."""
+
+import re
+from datetime import date
+
+from markupsafe import Markup
+
+NONE = "\N{EN DASH}"
+_MINUS = "\N{MINUS SIGN}"
+_FAMILIES = {
+    "mts": "MTS government bonds",
+    "canada_hy": "Canada high yield bonds",
+    "card": "Carry and roll down (CaRD) government bonds",
+    "short": "Daily short",
+}
+
+
+def number(value: float | None, places: int = 2, unit: str = "") -> str:
+    """What rounds to zero has no sign."""
+    return NONE if value is None else f"{value:z,.{places}f}{unit}".replace("-", _MINUS)
+
+
+def signed(value: float | None, places: int = 2, unit: str = "") -> str:
+    return "+" * (value is not None and round(value, places) > 0) + number(value, places, unit)
+
+
+def share(fraction: float | None, places: int = 2, unit: str = "") -> str:
+    return number(None if fraction is None else 100 * fraction, places, unit)
+
+
+def small(value: float, places: int = 2, unit: str = "") -> str:
+    """For a value that may have decayed too far for its decimal places to show."""
+    return f"{value:.2g}{unit}" if 0 < value < 10**-places else number(value, places, unit)
+
+
+def amount(value: float | None) -> str:
+    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if value is not None and abs(value) >= size:
+            return number(value / size, 2, f"\N{NO-BREAK SPACE}{unit}")
+    return number(value, 0)
+
+
+def day(value: date | None) -> str:
+    return NONE if value is None else f"{value.day} {value:%b %Y}"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def family(name: str) -> str:
+    return _FAMILIES.get(name, name)
+
+
+def family_order(name: str) -> int:
+    return [*_FAMILIES, name].index(name)
+
+
+def natural(text: str) -> str:
+    """A key that sorts 3-5Y before 10-15Y."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), text)
+
+
+def message(text: str) -> Markup:
+    """A message of the command line, with what it has between backquotes set as code."""
+    parts = text.split("`")
+    if len(parts) % 2 == 0:
+        return Markup.escape(text)
+    code = Markup("<code>{}</code>")
+    return Markup().join(code.format(part) if n % 2 else part for n, part in enumerate(parts))
