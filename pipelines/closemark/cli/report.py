@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from closemark.cli.app import command, open_workspace
-from closemark.cli.output import track
+from closemark.cli.progress import track
 
 
 @command()
