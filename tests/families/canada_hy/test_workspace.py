@@ -170,3 +170,14 @@ def with_one_bond(tmp_path_factory):
     workspace = make_workspace(tmp_path_factory.mktemp("one"), bonds=[bond("A")], **stored)
     workspace.ingest()
     return workspace
+
+
+def test_a_member_that_loses_its_terms_from_now_on_stops_the_index(tmp_path):
+    feeds = market("2024-03-01", "2024-03-06", [bond("A"), bond("B")])
+    workspace = make_workspace(tmp_path, 'indexes = ["CA-HY"]', **feeds)
+    workspace.run("2024-03-05")
+    send(workspace, bonds_2=[bond("B", currency="USD")])
+    workspace.ingest()
+    workspace.restate("a wrong currency", forward=True)
+    with pytest.raises(DataError, match=r"2024-03-06: it holds B, which the bonds feed no longer"):
+        workspace.run()
