@@ -10,6 +10,7 @@ import polars as pl
 
 from closemark.demo.canada_bonds import Bond, make_bond
 from closemark.demo.scenario import (
+    LAST_DAY,
     DemoFile,
     Floats,
     Scenario,
@@ -93,6 +94,8 @@ def _sales(scenario: Scenario, yields: _Yields) -> Iterator[Bond]:
     canada, gap = calendar("CANADA"), _DAYS_BETWEEN_SALES[scenario.size]
     for number in range((scenario.last - _FIRST_SALE).days // gap + 1):
         sold_on = canada.shift(_FIRST_SALE + timedelta(days=number * gap), 0)
+        if sold_on > scenario.last:
+            break
         bond = make_bond(scenario, number, sold_on, canada)
         terms = bond.terms
         coupon = round(float(yields.yield_pct(day_number(sold_on), bond.credit[0][1])) * 8) / 8
@@ -108,8 +111,7 @@ def _sales(scenario: Scenario, yields: _Yields) -> Iterator[Bond]:
                 )
                 for n in (1, 2)
             ]
-        if sold_on <= scenario.last:
-            yield bond
+        yield bond
 
 
 def _rows(
@@ -140,7 +142,7 @@ def _chosen(quotes: Callable[[], pl.DataFrame], days: pl.Expr) -> pl.DataFrame:
 
 
 def _quotes(scenario: Scenario, yields: _Yields, bonds: Sequence[Bond]) -> pl.DataFrame:
-    every_day = calendar("CANADA").days(_FIRST_SALE, max(b.quoted_until for b in bonds)).to_numpy()
+    every_day = calendar("CANADA").days(_FIRST_SALE, LAST_DAY).to_numpy()
     frames = []
     for bond in bonds:
         life = np.array([bond.terms["auction_date"], bond.quoted_until], dtype="datetime64[D]")

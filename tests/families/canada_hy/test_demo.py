@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 
 from closemark.demo.canada_market import files
-from closemark.demo.scenario import Scenario
+from closemark.demo.scenario import LAST_DAY, Scenario
 from tests.families.canada_hy.steps import calculate
 
 
@@ -42,3 +42,8 @@ def test_a_range_only_chooses_rows():
     assert narrow["prices"].equals(wide["prices"].filter(pl.col("date").is_between(first, last)))
     for feed in narrow.keys() - {"prices"}:
         assert set(narrow[feed].select(wide[feed].columns).rows()) <= set(wide[feed].rows()), feed
+
+
+def test_bonds_may_outlive_the_demos_last_day():
+    feeds = feeds_of(Scenario(size="full", first=date(2035, 12, 1), last=LAST_DAY))
+    assert feeds["prices"]["date"].max() == LAST_DAY < feeds["bonds"]["maturity_date"].max()

@@ -181,3 +181,11 @@ def test_a_member_that_loses_its_terms_from_now_on_stops_the_index(tmp_path):
     workspace.restate("a wrong currency", forward=True)
     with pytest.raises(DataError, match=r"2024-03-06: it holds B, which the bonds feed no longer"):
         workspace.run()
+
+
+def test_one_file_may_move_a_sink(tmp_path):
+    old, new = (schedule("A", "sink", when, 60) for when in ("2026-03-15", "2027-03-15"))
+    workspace = make_workspace(tmp_path, bonds=[bond("A")], schedules=[old])
+    workspace.ingest()
+    send(workspace, schedules_2=[old | {"deleted": True}, new | {"deleted": False}])
+    assert not workspace.ingest(check=False).errors

@@ -29,7 +29,7 @@ def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:
             is_last_sink & (left_pct < 0),
             pl.format(
                 "brings the sinking schedule of {} to {}% of its par, with any rows already "
-                "stored. It can be 100% at most; to replace stored rows, delete them first",
+                "stored. It can be 100% at most; mark any that this file replaces as deleted",
                 "isin",
                 (PAR - left_pct).round(4),
             ),
