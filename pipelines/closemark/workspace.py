@@ -43,9 +43,13 @@ class Workspace:
         feed: str | None = None,
         source: str | None = None,
         id: str | None = None,
+        force_reason: str | None = None,
         check: bool = True,
     ) -> IngestReport:
-        """Store the given files in that order, or the inbox's new ones."""
+        """Store the given files in that order, or the inbox's new ones.
+
+        With `force_reason`, they are let past the quality checks that they fail, as by `--force`.
+        """
         paths = [
             Path(file)
             for given in files

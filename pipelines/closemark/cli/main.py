@@ -1,6 +1,7 @@
 """The entry point: it turns errors into messages and exit codes."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -19,6 +20,8 @@ for _module in ("inputs", "runs", "questions", *_MODULES):
 def main(arguments: list[str] | None = None) -> None:
     # Calculation makes few cycles, and each full collection walks all that the libraries hold.
     gc.set_threshold(100_000)
+    # Polars' allocator would hand freed pages back at once, and fault them in for the next window.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
     try:
         app(arguments, prog_name="closemark")
     except Exception as error:

@@ -1,9 +1,10 @@
 """The one engine: a family's steps over a plan's windows, for a night, a backfill or a trial."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
@@ -38,6 +39,21 @@ class Calculated:
     piece: Piece
     tables: Frames
     state: dict[tuple[str, str], pl.DataFrame]  # by step and name
+
+    def in_year(self, year: int) -> "Calculated | None":
+        after = max(self.piece.after, date(year - 1, 12, 31))
+        piece = Piece(min(self.piece.through, date(year, 12, 31)), self.piece.job, after)
+        if piece.through <= after or piece == self.piece:
+            return self if piece == self.piece else None
+        within = pl.col("date").is_between(after + DAY, piece.through)
+        return Calculated(
+            piece,
+            {name: rows.filter(within) for name, rows in self.tables.items()},
+            {key: rows.filter(within) for key, rows in self.state.items()},
+        )
+
+
+Years = Iterator[tuple[int, list[Calculated]]]
 
 
 @dataclass
@@ -76,34 +92,35 @@ class Engine:
         notes = _NOTES.dump_json(([*self.stops.values()], self.warnings))
         (self.folder / step / "notes.json").write_bytes(notes)
 
-    def years(self, track: Track = untracked) -> Iterator[tuple[int, list[Calculated]]]:
+    def years(self, track: Track = untracked) -> Years:
         """Run the last step, and give everything that the steps made, a year at a time."""
         *_, step = self.family.steps
         self._begin(step)
-        years = sorted({piece.through.year for piece in self.pieces})
-        for year in track(years, f"{self.family.name}: {step}"):
-            results = []
-            for piece in (piece for piece in self.pieces if piece.through.year == year):
-                result = self._load(step, piece)
-                outcome = self._run(step, piece, result.tables)
-                result.tables = self._publishable(result.tables | dict(outcome.tables))
-                result.state |= {(step, name): rows for name, rows in outcome.state.items()}
-                results.append(result)
-            yield year, results
+        return self._years([step], lambda piece: self._load(step, piece), track, step)
 
-    def years_in_one_go(self, track: Track) -> Iterator[tuple[int, list[Calculated]]]:
-        """Like `years`, but taking each year through all steps, so that a caller can stop early."""
-        years = sorted({piece.through.year for piece in self.pieces})
-        for year in track(years, f"{self.family.name}: recalculating"):
-            results = []
-            for piece in (piece for piece in self.pieces if piece.through.year == year):
-                result = Calculated(piece, {}, {})
-                for step in self.family.steps:
-                    outcome = self._run(step, piece, result.tables)
-                    result.tables |= outcome.tables
-                    result.state |= {(step, name): rows for name, rows in outcome.state.items()}
-                results.append(replace(result, tables=self._publishable(result.tables)))
-            yield year, results
+    def years_in_one_go(self, track: Track) -> Years:
+        """Like `years`, but taking each window through all steps, so a caller can stop early."""
+        steps = list(self.family.steps)
+        return self._years(steps, lambda piece: Calculated(piece, {}, {}), track, "recalculating")
+
+    def _years(
+        self, steps: list[str], so_far: Callable[[Piece], Calculated], track: Track, label: str
+    ) -> Years:
+        together = groupby(self.pieces, lambda p: p.through.year // self.in_force.years_at_once)
+        for pieces in track([list(some) for _, some in together], f"{self.family.name}: {label}"):
+            results = [self._finish(so_far(piece), steps) for piece in pieces]
+            first = min(piece.after for piece in pieces) + DAY
+            for year in range(first.year, pieces[-1].through.year + 1):
+                yield year, [part for result in results if (part := result.in_year(year))]
+
+    def _finish(self, result: Calculated, steps: list[str]) -> Calculated:
+        for step in steps:
+            outcome = self._run(step, result.piece, result.tables)
+            result.tables |= outcome.tables
+            result.state |= {(step, name): rows for name, rows in outcome.state.items()}
+        published = (name for name in self.family.tables if name in result.tables)
+        tables = {name: contracts.table(name).conform(result.tables[name]) for name in published}
+        return replace(result, tables=tables)
 
     def _run(self, step: str, piece: Piece, tables: Frames) -> Outcome:
         job, first = self.plan.jobs[piece.job], piece.after + DAY
@@ -142,10 +159,6 @@ class Engine:
         for stop in stops:
             if stop.index_id not in self.stops or stop.day < self.stops[stop.index_id].day:
                 self.stops[stop.index_id] = stop
-
-    def _publishable(self, tables: Frames) -> Frames:
-        published = (name for name in self.family.tables if name in tables)
-        return {name: contracts.table(name).conform(tables[name]) for name in published}
 
     def _earlier(self, step: str) -> list[str]:
         steps = list(self.family.steps)

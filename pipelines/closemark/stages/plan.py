@@ -4,7 +4,7 @@ State is kept at calendar month ends. Every calculation goes on from one, so a n
 calculates the month to date again, and thereby checks it against what is published.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -21,6 +21,8 @@ from closemark.families.catalogue import family_named
 from closemark.stages.run import Run
 from closemark.store.inputs import Inputs
 from closemark.store.manifest import FamilyRecord, Record
+
+_ROWS_AT_ONCE, _MOST_YEARS_AT_ONCE = 600_000, 7
 
 
 class Job(Record):
@@ -97,8 +99,24 @@ class InForce:
         spans = filter(None, map(self.feeds().span, self.family.clock_feeds))
         return min((month_end_before(first) for first, _ in spans), default=None)
 
+    @cached_property
+    def years_at_once(self) -> int:
+        """A window costs as much to set up as a small market's year, so those take several."""
+        rows: Counter[int] = Counter()
+        for batch in self.run.batches:
+            if batch.feed in self.family.clock_feeds and batch.first_date and batch.last_date:
+                years = range(batch.first_date.year, batch.last_date.year + 1)
+                rows.update(dict.fromkeys(years, batch.rows_stored // len(years)))
+        return min(max(_ROWS_AT_ONCE // max([1, *rows.values()]), 1), _MOST_YEARS_AT_ONCE)
+
+    def stretches(self, first: date, last: date) -> list[tuple[date, date]]:
+        """The days from `first` to `last`, cut at some year ends."""
+        years = (y for y in range(first.year + 1, last.year + 1) if y % self.years_at_once == 0)
+        starts = [date(year, 1, 1) for year in years]
+        return list(zip([first, *starts], [*(day - DAY for day in starts), last], strict=True))
+
     def windows(self, job: Job) -> list[tuple[date, date]]:
-        """The job cut into (after, through): at year ends, and wherever the inputs change."""
+        """The job cut into (after, through): into stretches, and wherever the inputs change."""
         through = max(job.targets.values())
         configured = [
             self.record.settings,
@@ -106,7 +124,7 @@ class InForce:
         ]
         changes = [version.applies_from for each in configured for version in each.versions]
         changes += [rows.applies_from for rows in self.record.late_rows if rows.applies_from]
-        changes += [date(year, 1, 1) for year in range(job.after.year + 1, through.year + 1)]
+        changes += [first for first, _ in self.stretches(job.after + DAY, through)]
         cuts = sorted({day - DAY for day in changes if job.after + DAY < day <= through})
         return list(zip([job.after, *cuts], [*cuts, through], strict=True))
 

@@ -15,8 +15,9 @@ from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Run
 from closemark.store.results import Published
 
-# Evidence begins this long before the first day to prove, to take in the day before that one.
-_LEAD = timedelta(days=14)
+# These tables are read from before the first day to prove: the day before it, and its profile.
+_LEADS = dict.fromkeys(("index_levels", "index_analytics", "rebalanced_holdings"), timedelta(14))
+_LEADS["profiles"] = timedelta(62)
 # An index that differs from the built-in one only in these keys still holds the same bonds.
 _NEUTRAL_KEYS = {"name", "base_level", "base_price_level", "base_total_return_level"}
 
@@ -49,8 +50,7 @@ def _failed(run: Run, plan: Plan, staged: Staged, track: Track) -> list[Stop]:
     first = min(first for first, _ in unproved.values())
     last = max(last for _, last in unproved.values())
     stops: dict[str, Stop] = {}
-    for year in track(range(first.year, last.year + 1), f"{plan.family}: proofs"):
-        days = max(first, date(year, 1, 1)), min(last, date(year, 12, 31))
+    for days in track(in_force.stretches(first, last), f"{plan.family}: proofs"):
         found = failures(_evidence(in_force, results, list(unproved), *days))
         for index_id, day, proof, detail in found.filter(pl.col("date") >= days[0]).iter_rows():
             if index_id in unproved and unproved[index_id][0] <= day <= unproved[index_id][1]:
@@ -74,15 +74,14 @@ def _unproved(plan: Plan, staged: Staged) -> Iterator[tuple[str, tuple[date, dat
 def _evidence(
     in_force: InForce, results: Published, ids: list[str], first: date, last: date
 ) -> Evidence:
-    family, since = in_force.family, first - _LEAD
+    family = in_force.family
     tables = {}
     for name in family.tables:
-        # A month's profile is dated in the month before.
-        earliest = since - timedelta(days=62) if name == "profiles" else since
+        earliest = first - _LEADS.get(name, timedelta())
         rows = results.table(name, family.name, range(earliest.year, last.year + 1))
         if rows is not None:
             chosen = rows.filter(pl.col("date").is_between(earliest, last))
-            tables[name] = chosen.select(*contracts.table(name).schema).collect()
+            tables[name] = chosen.select(*contracts.table(name).schema).collect(engine="in-memory")
 
     indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()
     due = [pl.DataFrame(schema={"date": pl.Date, "index_id": pl.String})]

@@ -32,6 +32,15 @@ def write_text(path: Path, text: str, mode: int | None = None) -> None:
         temporary.write_text(text, encoding="utf-8")
 
 
+def write_new(path: Path, content: memoryview) -> None:
+    """A read-only file, synced to disk, in a folder that is thrown away if the writer dies."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    path.write_bytes(content)
+    path.chmod(READ_ONLY)
+    sync(path)
+
+
 def point(link: Path, target: str) -> None:
     """Make `link` a symbolic link to `target`, in one rename."""
     temporary = _beside(link)

@@ -82,7 +82,7 @@ class Inputs:
         return rows.filter(_between(contract, first, last), *hidden)
 
     def _in_force(self, contract: Contract, first: date | None, last: date | None) -> pl.DataFrame:
-        versions = self.scan(contract.name, first, last).collect()
+        versions = self.scan(contract.name, first, last).collect(engine="in-memory")
         return newest(contract, versions).filter(~pl.col("deleted")).drop(*list(STORED)[1:])
 
 

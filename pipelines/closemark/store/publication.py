@@ -1,8 +1,10 @@
 """Building a publication beside the current one, and swapping it in. The caller holds the lock."""
 
 import gzip
+import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
@@ -47,9 +49,14 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
             first, last = batch.first_date, batch.last_date
             spanned = range(first.year, last.year + 1) if first and last else [None]
             years.update((batch.feed, year) for year in spanned)
-    for feed, year in years:
+
+    def write(feed: str, year: int | None) -> None:
         bounds = (date(year, 1, 1), date(year, 12, 31)) if year else ()
         _write_feed(writer, f"{feed}/{year or 'all'}.parquet", inputs.rows(feed, *bounds))
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for writing in [pool.submit(write, feed, year) for feed, year in years]:
+            writing.result()
 
 
 def _write_feed(writer: Writer, path: str, rows: pl.DataFrame) -> None:

@@ -5,6 +5,8 @@ table's history, with the publication that replaced it. So the current publicati
 earlier one, and an earlier one's folder can be pruned.
 """
 
+import hashlib
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -98,9 +100,12 @@ class Writer:
             self.entries[path] = None
             return
         metadata = {"closemark": SYNTHETIC} if self.synthetic else None
-        with files.replacing(self.folder / path, files.READ_ONLY) as temporary:
-            rows.write_parquet(temporary, compression="snappy", metadata=metadata)
-        self.entries[path] = FileEntry(sha256=files.sha256(self.folder / path), rows=len(rows))
+        content = io.BytesIO()
+        rows.write_parquet(content, compression="snappy", metadata=metadata)
+        # No reader can see the folder yet, and the commit syncs it.
+        files.write_new(self.folder / path, content.getbuffer())
+        sha256 = hashlib.sha256(content.getbuffer()).hexdigest()
+        self.entries[path] = FileEntry(sha256=sha256, rows=len(rows))
 
     def append(self, path: str, rows: pl.DataFrame) -> None:
         earlier = self.base.read(path)
