@@ -9,6 +9,7 @@ from typing import TypeVar
 import polars as pl
 
 from closemark.core.errors import DataError, UsageError
+from closemark.stages import gate
 from closemark.stages.context import Context
 from closemark.stages.corrections import restate_request, withdraw
 from closemark.stages.finish import RunReport
@@ -56,7 +57,11 @@ class Workspace:
             for file in ([given] if isinstance(given, str | os.PathLike) else given)
         ]
         context = Context.open(self.path)
-        return _checked(ingest(context, paths, feed, source=source, series_id=id), check)
+        report = ingest(context, paths, feed, source=source, series_id=id)
+        if force_reason:
+            given = [file.batch_id for file in report.stored] if paths else None
+            report.warnings += gate.force(context, given, force_reason, feed)
+        return _checked(report, check)
 
     def run(
         self,

@@ -20,6 +20,9 @@ from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
 
 if TYPE_CHECKING:
+    import polars as pl
+
+    from closemark.stages.finish import RunReport
     from closemark.stages.run import Request
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
@@ -32,6 +35,10 @@ Roll = Annotated[
     ),
 ]
 
+_DEMO_HEADLINES = (
+    *("MTS-BROAD", "MTS-BROAD-1-3Y", "MTS-BROAD-15Y-PLUS", "MTS-BROAD-IG", "MTS-BROAD-MID"),
+    *("CA-HY", "CFIIXPVU", "CARD-UNIVERSE-USD", "UKXS", "UKXI2X"),
+)
 _QUERY_TO_TRY = (
     "SELECT country, round(100 * sum(weight), 1) AS weight_pct FROM constituents "
     "WHERE index_id = 'MTS-BROAD' AND date = '{day}' GROUP BY country ORDER BY 2 DESC"
@@ -66,7 +73,7 @@ def run(
         indexes=indexes or [],
         roll_missing_days=roll_missing_days,
     )
-    execute(request, form)
+    _execute(request, form)
 
 
 @command()
@@ -91,7 +98,7 @@ def backfill(
         indexes=indexes or [],
         roll_missing_days=roll_missing_days,
     )
-    execute(request, form)
+    _execute(request, form)
 
 
 @command()
@@ -106,6 +113,8 @@ def demo(
     """Write a synthetic market into the inbox, then backfill it."""
     from closemark.demo.scenario import DEFAULT_LAST_DAY, FIRST_DAY, Scenario
     from closemark.stages.demo import write_demo
+    from closemark.stages.pipeline import run_pipeline
+    from closemark.stages.report import write_reports
     from closemark.stages.run import Request
 
     scenario = Scenario(seed, size.value, first or FIRST_DAY, last or DEFAULT_LAST_DAY)
@@ -113,26 +122,29 @@ def demo(
     if inputs_only:
         tell(f"Wrote a synthetic market into {workspace_root() / 'inbox'}.")
         return
-    last_dates = execute(Request(command="demo"), form)
-    if "MTS-BROAD" in last_dates:
-        where = f" --workspace {shlex.quote(str(shared.workspace))}" if shared.workspace else ""
-        query = _QUERY_TO_TRY.format(day=last_dates["MTS-BROAD"])
-        advice = f'\nTry:\n  {invoked_as()} query{where} "{query}"'
-        (print if form is Format.TABLE else tell)(advice)
+    context = open_workspace()
+    report = run_pipeline(context, Request(command="demo"), track)
+    page = write_reports(context, track=track)
+    shown = report.closes.filter(report.closes["index_id"].is_in(_DEMO_HEADLINES))
+    _print_results(report, shown if form is Format.TABLE else report.closes, form)
+    conclude(report.warnings, report.errors)
+
+    say, program = print if form is Format.TABLE else tell, invoked_as()
+    where = f" --workspace {shlex.quote(str(shared.workspace))}" if shared.workspace else ""
+    say(f"\nAll {len(report.indexes)} indexes:\n  {program} status{where}")
+    for index in (index for index in report.indexes if index.index_id == "MTS-BROAD"):
+        query = _QUERY_TO_TRY.format(day=index.last_date)
+        say(f'A query to try:\n  {program} query{where} "{query}"')
+    say(f"The report and the factsheets:\n  {page}")
 
 
-def execute(request: "Request", form: Format) -> dict[str, date]:
-    """Run the pipeline, print where each index stands, and return their last days."""
+def _execute(request: "Request", form: Format) -> None:
     from closemark.stages.pipeline import run_pipeline
 
     context = open_workspace()
     report = run_pipeline(context, request, track)
-    last_dates = {index.index_id: index.last_date for index in report.indexes}
-    if last_dates or form is not Format.TABLE:
-        print_rows(report.closes.columns, report.closes.iter_rows(), form)
-    if report.synthetic:
-        (print if form is Format.TABLE else tell)(SYNTHETIC)
-    if not last_dates and not report.errors:
+    _print_results(report, report.closes, form)
+    if not report.indexes and not report.errors:
         tell("No index has data to calculate yet.")
     elif not request.publish:
         tell("Nothing was published. `closemark prices list` shows the prices to review.")
@@ -141,4 +153,10 @@ def execute(request: "Request", form: Format) -> dict[str, date]:
     else:
         tell("Nothing new to publish.")
     conclude(report.warnings, report.errors)
-    return last_dates
+
+
+def _print_results(report: "RunReport", closes: "pl.DataFrame", form: Format) -> None:
+    if report.indexes or form is not Format.TABLE:
+        print_rows(closes.columns, closes.iter_rows(), form)
+    if report.synthetic:
+        (print if form is Format.TABLE else tell)(SYNTHETIC)
