@@ -65,10 +65,10 @@ def test_attribution_sums_to_each_days_return(demo):
                 sum(price_bp + income_bp + currency_bp + hedge_bp + cost_bp) AS parts
             FROM attribution GROUP BY ALL
         ) USING (date, index_id)
-        WHERE family <> 'short' GROUP BY family
+        GROUP BY family
         """
     )
-    assert len(gaps) == 3
+    assert len(gaps) == 4
     assert gaps["gap_bp"].max() < 1e-6
 
 
