@@ -51,7 +51,7 @@ def _issues(scenario: Scenario, curves: Curves) -> list[dict[str, Any]]:
     for number, sovereign in enumerate(SOVEREIGNS):
         for tenor, months_apart in _PROGRAMME.items():
             random = scenario.random("issues", sovereign.code, tenor)
-            gap = 30.4 * months_apart / sovereign.size / scale
+            gap = 30.4 * months_apart / sovereign.size / scale / scenario.bonds_times
             day = date(1998 - tenor, 12, 1) + timedelta(days=int(random.uniform(0, gap)))
             while (issue := target.shift(day, 0)) <= LAST_DAY:
                 maturity = month_start(issue, 12 * tenor + int(random.integers(1, 6)))

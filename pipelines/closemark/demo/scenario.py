@@ -27,6 +27,7 @@ class Scenario:
     size: Literal["small", "full"] = "small"
     first: date = FIRST_DAY
     last: date = DEFAULT_LAST_DAY
+    bonds_times: int = 1  # so many times the size's bonds, to see how the pipeline scales
 
     def random(self, *purpose: object) -> np.random.Generator:
         """A stream of its own for each purpose, so that no part disturbs another's."""

@@ -102,7 +102,7 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
 
 
 def _bond_count(market: Market, scenario: Scenario) -> float:
-    return (
+    return scenario.bonds_times * (
         market.bonds
         if scenario.size == "full"
         else max(_FEWEST_BONDS, market.bonds * _SMALL_MARKET)

@@ -1,0 +1,1 @@
+"""closemark's benchmarks: `python -m benchmarks`. See docs/speed.md."""

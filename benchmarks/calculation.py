@@ -1,0 +1,140 @@
+"""Bond analytics and the MTS family, in memory, against QuantLib and pandas."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+import closemark
+from benchmarks import reference
+from benchmarks.measuring import BenchmarkError, Figure, faster, repeated, timed
+from closemark.bonds.analytics import ResolvedBonds
+from closemark.bonds.terms import resolve_terms, with_terms
+from closemark.core import contracts
+from closemark.core.config import PriceSettings, Settings
+from closemark.core.dates import month_end_before
+from closemark.demo import euro_market
+from closemark.demo.scenario import Scenario
+from closemark.families.base import Window
+from closemark.families.mts.family import MTS
+from closemark.market.calendars import calendar
+from closemark.pricing.quotes import CLOSE
+
+Frames = dict[str, pl.DataFrame]
+
+# A year of levels, and the month in which its first profile is chosen.
+FIRST, LAST = date(2023, 12, 1), date(2024, 12, 31)
+# QuantLib's solver stops within 1e-8 of a yield, which is 1e-6 in percent.
+_ANALYTICS_WITHIN, _LEVELS_WITHIN = 1e-6, 1e-12
+
+
+def euro_feeds(scenario: Scenario, first: date = FIRST, last: date = LAST) -> Frames:
+    """The demo's euro market with its true quotes only, since the reference verifies none."""
+    parts: dict[str, list[pl.DataFrame]] = {}
+    for file in euro_market.files(replace(scenario, first=first, last=last)):
+        parts.setdefault(file.feed, []).append(file.rows())
+    feeds = {feed: pl.concat(rows) for feed, rows in parts.items()}
+    true = feeds["prices"].filter(pl.col("family").is_null())
+    return feeds | {"prices": true.select("date", "isin", "fixing", "bid", "offer")}
+
+
+def analytics(feeds: Frames) -> list[Figure]:
+    bonds = feeds["bonds"].filter(coupon_type="fixed").drop("features")
+    closes = feeds["prices"].filter(fixing=CLOSE).join(bonds, on="isin", maintain_order="left")
+    settles = pl.lit(calendar("TARGET").shift_all(closes["date"].to_numpy(), 2))
+    alive = settles.is_between("issue_date", "maturity_date", closed="left")
+    prices = closes.filter(alive).select("date", "isin", price="bid")
+
+    built = reference.build_bonds(bonds.to_pandas())
+    against, expected = timed(reference.analytics, built, prices.to_pandas())
+    figures = []
+    for name, work, terms in (
+        ("Bond analytics", _measures, _as_stored("bonds", bonds)),
+        ("The same by `bond_analytics`, which checks its input", closemark.bond_analytics, bonds),
+    ):
+        ours, found = repeated(9, work, terms, prices)
+        _check(found, pl.from_pandas(expected))
+        figures.append(faster(f"{name}, {len(prices):,} bond-days", ours, against, 200))
+    return figures
+
+
+def mts(feeds: Frames) -> list[Figure]:
+    indexes = [index.model_dump() for index in MTS.built_in]
+    frames = {feed: rows.to_pandas() for feed, rows in feeds.items()}
+    against, history = timed(reference.mts, frames, indexes)
+    expected = pl.from_pandas(history).cast({"date": pl.Date}).sort("date", "index_id")
+
+    stored = InMemory({feed: _as_stored(feed, rows) for feed, rows in feeds.items()})
+    ours, tables = repeated(5, run_mts, stored, False)
+    days = tables["index_analytics"].filter(~pl.col("is_first")).sort("date", "index_id")
+    _check(days, expected)
+    verifying, _ = repeated(3, run_mts, stored, True)
+    size = f"{len(indexes)} indexes, {len(tables['tape']):,} bond-days"
+    return [
+        faster(f"The MTS family, {size}", ours, against, 50),
+        faster(
+            "The same with price verification, which the reference lacks", verifying, against, 50
+        ),
+    ]
+
+
+@dataclass(frozen=True)
+class InMemory:
+    frames: Frames
+
+    def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
+        contract = contracts.feed(feed)
+        rows = self.frames.get(feed, contract.empty()).with_columns(batch_id=1)
+        if "datedBy" not in contract.properties:
+            return rows
+        day = pl.col(contract.properties["datedBy"])
+        return rows.filter(day.is_between(first or date.min, last or date.max))
+
+    def span(self, feed: str) -> tuple[date, date] | None:
+        if feed not in self.frames:
+            return None
+        return self.frames[feed].select(first=pl.min("date"), last=pl.max("date")).row(0)
+
+    def rolled_days(self, market: str) -> frozenset[date]:
+        return frozenset()
+
+
+def run_mts(feeds: InMemory, verify: bool) -> Frames:
+    """All of the family's steps, over all of the prices as one window."""
+    first, last = feeds.span("prices") or (FIRST, LAST)
+    settings = Settings(prices=PriceSettings(verify=verify))
+    window = Window(MTS.built_in, month_end_before(first), last, feeds, settings)
+    tables: Frames = {}
+    for step in MTS.steps.values():
+        outcome = step(replace(window, tables=tables))
+        if outcome.stops:
+            raise BenchmarkError(f"An index stopped: {outcome.stops[0]}")
+        tables = tables | dict(outcome.tables)
+    return tables
+
+
+def _measures(bonds: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
+    """From terms and prices, as a family does it: the schedules are built each time."""
+    terms, days = resolve_terms(bonds), calendar("TARGET")
+    rows = with_terms(prices, terms, "terms_id").with_columns(
+        clean_price="price", settlement_date=days.shift_all(prices["date"].to_numpy(), 2)
+    )
+    return ResolvedBonds.of(terms, days).analytics(rows)
+
+
+def _as_stored(feed: str, rows: pl.DataFrame) -> pl.DataFrame:
+    contract = contracts.feed(feed)
+    return contract.conform(rows).with_columns(
+        pl.col(c.name).fill_null(c.default) for c in contract.columns if c.default is not None
+    )
+
+
+def _check(found: pl.DataFrame, expected: pl.DataFrame) -> None:
+    if len(found) != len(expected):
+        raise BenchmarkError(f"closemark has {len(found)} rows, and the reference {len(expected)}.")
+    for name in expected.select(pl.selectors.numeric()).columns:
+        ours, theirs = found[name].to_numpy(), expected[name].to_numpy()
+        gap = np.max(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1))
+        if not gap <= (_ANALYTICS_WITHIN if name in reference.MEASURES else _LEVELS_WITHIN):
+            raise BenchmarkError(f"{name} differs from the reference's by {gap:.1e}.")

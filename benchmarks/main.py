@@ -1,0 +1,59 @@
+"""Run the named measures, or all of them, and print a Markdown table."""
+
+import argparse
+import os
+import platform
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from benchmarks import backfill, night, queries
+from benchmarks.load import Load
+from benchmarks.measuring import Figure, apart, clocks, since
+from closemark.demo.scenario import Scenario
+
+
+def _in_memory(name: str, scenario: Scenario) -> list[Figure]:
+    from benchmarks import calculation  # only this measure needs QuantLib
+
+    measure = {"analytics": calculation.analytics, "mts": calculation.mts}[name]
+    return measure(calculation.euro_feeds(scenario))
+
+
+# In running order: the nights add to the workspace whose files the backfill's floor reads.
+MEASURES: dict[str, Callable[[Load], Iterable[Figure]]] = {
+    "analytics": lambda load: apart(_in_memory, "analytics", load.scenario),
+    "mts": lambda load: apart(_in_memory, "mts", load.scenario),
+    "backfill": backfill.backfill,
+    "night": night.night,
+    "commands": night.commands,
+    "scale": backfill.scale,
+    "queries": queries.queries,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="MEASURE", help=", ".join(MEASURES))
+    parser.add_argument("--size", choices=["small", "full"], default="full", help="of the demo")
+    parser.add_argument("--keep", type=Path, help="a new folder in which to leave the workspaces")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(MEASURES):
+        parser.error(f"no measure {', '.join(sorted(unknown))}: choose from {', '.join(MEASURES)}")
+    if options.keep and options.keep.exists():
+        parser.error(f"{options.keep} exists: --keep takes a new folder")
+
+    print(
+        f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, Python "
+        f"{platform.python_version()}, load average {os.getloadavg()[0]:.1f} at the start\n\n"
+        "| Measure | closemark | Against | Result | Reach | Met |\n" + "| --- " * 6 + "|"
+    )
+    start = clocks()
+    with tempfile.TemporaryDirectory(prefix="closemark-bench-") as folder:
+        load = Load(Path(options.keep or folder).resolve(), Scenario(size=options.size))
+        for name in (name for name in MEASURES if name in (options.names or MEASURES)):
+            for f in MEASURES[name](load):
+                met = {True: "yes", False: "no", None: ""}[f.is_met]
+                cells = (f.measure, f.ours, f.against, f.result, f.reach, met)
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print(f"\nAll of it took {since(start)}.")

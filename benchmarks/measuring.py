@@ -1,0 +1,114 @@
+"""What a piece of work took, and a figure set against its reference."""
+
+import multiprocessing
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+CLOSEMARK = (sys.executable, "-c", "from closemark.cli.main import main; main()")
+
+
+class BenchmarkError(Exception):
+    """The work failed, or the two sides did not do the same work. No figure would mean anything."""
+
+
+@dataclass(frozen=True)
+class Took:
+    seconds: float
+    cpu_seconds: float
+
+    @property
+    def cores(self) -> float:
+        return self.cpu_seconds / self.seconds
+
+    def __str__(self) -> str:
+        span = f"{self.seconds:.2f} s" if self.seconds >= 1 else f"{1e3 * self.seconds:.1f} ms"
+        return f"{span} on {self.cores:.1f} cores"
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: str
+    ours: Took | str
+    against: Took | str = ""
+    result: str = ""
+    reach: str = ""
+    is_met: bool | None = None
+
+
+def faster(measure: str, ours: Took, reference: Took, reach: float) -> Figure:
+    ratio = reference.seconds / ours.seconds
+    return Figure(measure, ours, reference, f"{ratio:.0f} times faster", f"{reach}", ratio >= reach)
+
+
+def as_long(measure: str, ours: Took, floor: Took, reach: float | None = None) -> Figure:
+    ratio = ours.seconds / floor.seconds
+    is_met = None if reach is None else ratio <= reach
+    return Figure(measure, ours, floor, f"{ratio:.2f} times", f"{reach or ''}", is_met)
+
+
+def memory(measure: str, peak_gb: float, reach_gb: float) -> Figure:
+    size = f"{peak_gb:.2f} GB"
+    return Figure(measure, size, result=size, reach=f"{reach_gb} GB", is_met=peak_gb <= reach_gb)
+
+
+def clocks() -> Took:
+    """Now, on the wall and in the CPU time of this process and its finished children."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return Took(time.perf_counter(), time.process_time() + children.ru_utime + children.ru_stime)
+
+
+def since(start: Took) -> Took:
+    now = clocks()
+    return Took(now.seconds - start.seconds, now.cpu_seconds - start.cpu_seconds)
+
+
+def timed(work: Callable[..., T], *arguments: Any) -> tuple[Took, T]:
+    start = clocks()
+    result = work(*arguments)
+    return since(start), result
+
+
+def repeated(times: int, work: Callable[..., T], *arguments: Any) -> tuple[Took, T]:
+    """The median of several runs, and the last one's result."""
+    runs = []
+    for _ in range(times):
+        took, result = timed(work, *arguments)
+        runs.append(took)
+    return median(runs), result
+
+
+def median(runs: Iterable[Took]) -> Took:
+    ordered = sorted(runs, key=lambda took: took.seconds)
+    return ordered[len(ordered) // 2]
+
+
+def total(parts: Iterable[Took]) -> Took:
+    return Took(*map(sum, zip(*((p.seconds, p.cpu_seconds) for p in parts), strict=True)))
+
+
+def command(*arguments: object) -> str:
+    """Run a program to its end, and return what it printed."""
+    done = subprocess.run([*map(str, arguments)], capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise BenchmarkError(f"{done.args} exited with {done.returncode}:\n{done.stderr}")
+    return done.stdout
+
+
+def apart(work: Callable[..., T], *arguments: Any) -> T:
+    """Run in a new process. A child's peak memory starts at its parent's, which so stays low."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_gb() -> float:
+    """This process's highest resident size, with that of the largest child that it has had."""
+    peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_maxrss for usage in peaks) * (1 if sys.platform == "darwin" else 1024) / 1e9

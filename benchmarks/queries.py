@@ -1,0 +1,48 @@
+"""The documented analyst queries, on the warehouse and on native DuckDB tables."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from polars.testing import assert_frame_equal
+
+from benchmarks.load import Load
+from benchmarks.measuring import CLOSEMARK, Figure, apart, as_long, command, repeated
+
+_PAGE = Path(__file__).parents[1] / "docs" / "warehouse.md"
+_REACH, _NEAR_SECONDS = 2, 0.05
+
+
+def queries(load: Load) -> list[Figure]:
+    native = load.folder / "native.duckdb"
+    command(*CLOSEMARK, "warehouse", "export", native, "--workspace", load.full.root)
+    return apart(_compare, load.full.root / "warehouse.duckdb", native)
+
+
+def documented() -> Iterator[tuple[str, str]]:
+    """Each query on the page, with the line that introduces it."""
+    yield from re.findall(r"([^\n]+):\n\n```sql\n(.*?)```", _PAGE.read_text("utf-8"), re.DOTALL)
+
+
+def _compare(warehouse: Path, native: Path) -> list[Figure]:
+    figures = []
+    with (
+        duckdb.connect(warehouse, read_only=True) as views,
+        duckdb.connect(native, read_only=True) as tables,
+    ):
+        for title, sql in documented():
+            (ours, rows), (against, expected) = (
+                repeated(5, _rows, database, sql) for database in (views, tables)
+            )
+            assert_frame_equal(rows, expected, check_row_order=False, rel_tol=1e-9)
+            figure = as_long(f"Query: {title}", ours, against, _REACH)
+            is_met = figure.is_met or ours.seconds - against.seconds <= _NEAR_SECONDS
+            figures.append(replace(figure, reach=f"{_REACH}, or within 50 ms", is_met=is_met))
+    return figures
+
+
+def _rows(database: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
+    return database.execute(sql).pl()
