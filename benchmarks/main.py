@@ -1,12 +1,14 @@
 """Run the named measures, or all of them, and print a Markdown table."""
 
 import argparse
+import compileall
 import os
 import platform
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import closemark
 from benchmarks import backfill, night, queries
 from benchmarks.load import Load
 from benchmarks.measuring import Figure, apart, clocks, since
@@ -48,6 +50,8 @@ def main() -> None:
         f"{platform.python_version()}, load average {os.getloadavg()[0]:.1f} at the start\n\n"
         "| Measure | closemark | Against | Result | Reach | Met |\n" + "| --- " * 6 + "|"
     )
+    # As an installation has it, even where Python is told to write no bytecode.
+    compileall.compile_dir(closemark.__path__[0], quiet=1)
     start = clocks()
     with tempfile.TemporaryDirectory(prefix="closemark-bench-") as folder:
         load = Load(Path(options.keep or folder).resolve(), Scenario(size=options.size))

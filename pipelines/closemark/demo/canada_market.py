@@ -91,8 +91,8 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
 
 
 def _sales(scenario: Scenario, yields: _Yields) -> Iterator[Bond]:
-    canada, gap = calendar("CANADA"), _DAYS_BETWEEN_SALES[scenario.size]
-    for number in range((scenario.last - _FIRST_SALE).days // gap + 1):
+    canada, gap = calendar("CANADA"), _DAYS_BETWEEN_SALES[scenario.size] / scenario.bonds_times
+    for number in range(int((scenario.last - _FIRST_SALE).days / gap) + 1):
         sold_on = canada.shift(_FIRST_SALE + timedelta(days=number * gap), 0)
         if sold_on > scenario.last:
             break
