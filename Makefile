@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
 
-.PHONY: install demo airflow test lint lock
+.PHONY: install demo airflow bench test lint lock
 
 install: .venv/installed
 
@@ -23,6 +23,9 @@ airflow: install
 
 .env:
 	$(PYTHON) deploy/write_env.py
+
+bench: install
+	$(BIN)/python -m benchmarks $(MEASURES)
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -1,4 +1,4 @@
-"""Apply the pending corrections. A dry run logs, in `report`, the levels that would change."""
+"""Apply the pending corrections. A dry run logs, in `finish`, the levels that would change."""
 
 from datetime import date
 from typing import Any

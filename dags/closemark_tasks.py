@@ -171,13 +171,13 @@ def publish(number: int | None, outlet_events: Any = None) -> None:
 
 
 @task(trigger_rule=TriggerRule.ALL_DONE, multiple_outputs=False)
-def report(number: int | None) -> Json:
+def finish(number: int | None) -> Json:
     """Close the run, and say what became of each family."""
-    from closemark.stages.finish import finish
+    from closemark.stages import finish as stage
     from closemark.stages.schedule_stages import in_words, outcomes
 
     run = resumed(number)
-    result = finish(run)
+    result = stage.finish(run)
     log.info("%s", in_words(result))
     conclude(result.warnings, [])
     return outcomes(run.context, result)
@@ -198,6 +198,15 @@ def run_again(request: Json, first: Json | None, ti: Any = None, outlet_events: 
     if result.publication:
         outlet_events[PUBLICATION].extra = {"publication": result.publication}
     return outcomes(context, result)
+
+
+@task(trigger_rule=TriggerRule.ALL_DONE)
+def report(first: Json | None) -> None:
+    """Write the overview and the factsheets, which also show what a failed night lacks."""
+    from closemark.stages.report import write_reports
+
+    given(first)
+    log.info("The report is %s", write_reports(workspace(), track=logged))
 
 
 @task(trigger_rule=TriggerRule.ALL_DONE)

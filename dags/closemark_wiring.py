@@ -36,9 +36,10 @@ def quality(begun: Any) -> tuple[Any, Any]:
 def publication(request: Any, begun: Any, checked: Any, after: list[Any]) -> None:
     """Publish, report, and show each family's outcome, whatever became of the tasks `after`."""
     published = tasks.publish(checked)
-    first: Any = tasks.report(begun)
+    first: Any = tasks.finish(begun)
     after >> published >> first
     second: Any = tasks.run_again(request, first)
+    second >> tasks.report(first)
     with TaskGroup("outcome"):
         for family in STAGES:
             own = tasks.outcome.override(task_id=family, outlets=[tasks.family_asset(family)])

@@ -84,7 +84,7 @@ class Cluster(ExitStack):
         for name in self.workers:
             own = ["--celery-hostname", name, "--pid", str(self.home / f"{name}.pid")]
             self._spawn(name, [*self.services["worker"]["command"], *own])
-        self.until(lambda: self.is_healthy("api-server"), "the API server")
+        self.until_healthy("api-server")
         self.until(lambda: len(self.select("SELECT FROM serialized_dag")) >= 3, "the DAGs")
 
     @property
@@ -92,7 +92,10 @@ class Cluster(ExitStack):
         count = int(self.services["worker"]["deploy"]["replicas"])
         return [f"worker-{number}" for number in range(count)]
 
-    def is_healthy(self, name):
+    def until_healthy(self, name):
+        self.until(lambda: self._is_healthy(name), f"{name} to pass its health check", every=2)
+
+    def _is_healthy(self, name):
         service = "worker" if name in self.workers else name
         kind, *command = self.services[service]["healthcheck"]["test"]
         command = ["sh", "-c", *command] if kind == "CMD-SHELL" else command

@@ -22,10 +22,10 @@ def airflow(tmp_path_factory, mailbox):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         pool.apply_async(driver.start, (home, mailbox.settings)).get(RUN_SECONDS)
 
-        def run(dag_id, workspace, at=None, **conf):
+        def run(dag_id, workspace, at=None, environment=None, **conf):
             mailbox.messages.clear()
             moment = at and datetime.fromisoformat(at)
-            arguments = (dag_id, workspace.path, moment, conf)
+            arguments = (dag_id, workspace.path, moment, conf, environment or {})
             return pool.apply_async(driver.run, arguments).get(RUN_SECONDS)
 
         run.log = (home / "driver.log").read_text

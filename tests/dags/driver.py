@@ -4,6 +4,7 @@ import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 DAGS = Path(__file__).resolve().parents[2] / "dags"
 
@@ -46,7 +47,7 @@ def start(home, settings):
     initdb()
 
 
-def run(dag_id, workspace, moment, conf):
+def run(dag_id, workspace, moment, conf, environment):
     from importlib import import_module, reload
 
     from airflow.models.asset import AssetEvent
@@ -54,9 +55,9 @@ def run(dag_id, workspace, moment, conf):
     from airflow.utils.session import create_session
     from sqlalchemy import select
 
-    os.environ["CLOSEMARK_WORKSPACE"] = str(workspace)
     dag = reload(import_module(dag_id)).dag  # a DAG keeps the parameters of its last run
-    dag_run = dag.test(logical_date=moment, run_conf=conf)
+    with patch.dict(os.environ, environment, CLOSEMARK_WORKSPACE=str(workspace)):
+        dag_run = dag.test(logical_date=moment, run_conf=conf)
     with create_session() as session:
         instances = {
             ti.task_id + (f"[{ti.rendered_map_index}]" if ti.map_index >= 0 else ""): ti

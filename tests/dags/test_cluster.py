@@ -32,9 +32,9 @@ def test_workers_publish_the_same_bits_though_one_is_killed_in_a_task(tmp_path):
         cluster.start()
         shared, by_hand = (vendors.history(tmp_path / n, HISTORY_TO) for n in ("shared", "cli"))
         assert len(cluster.workers) == 2
-        with ThreadPoolExecutor() as pool:
+        with ThreadPoolExecutor(2) as pool:
             services = ["scheduler", "dag-processor", "triggerer", *cluster.workers]
-            cluster.until(lambda: all(pool.map(cluster.is_healthy, services)), "health checks")
+            list(pool.map(cluster.until_healthy, services))
         assert cluster.addresses_listened_on() == {"127.0.0.1"}
 
         trigger(cluster, "closemark_backfill")

@@ -121,6 +121,7 @@ def test_one_bad_feed_fails_its_family_alone_and_the_night_can_be_run_again(
     assert {ran.tries[name] for name in failed} == {1}  # bad data is not tried again
     assert last_dates(desk) == dict.fromkeys(STAGES, ORDINARY) | {"short": HISTORY_TO}
     assert "closemark_publication" in ran.assets and "closemark_short" not in ran.assets
+    assert "is not a number" in (desk.path / "reports" / "index.html").read_text()
     mail = mailbox.by_task()
     assert {name: len(texts) for name, texts in mail.items()} == dict.fromkeys(failed, 1)
     assert f"Late: underlyings for {ORDINARY}" in mail["wait.underlyings"][0]
@@ -184,12 +185,22 @@ def test_a_sensor_warns_once_of_a_bad_file_and_waits_for_a_good_one(airflow, mai
     assert last_dates(workspace) == {"mts": str(night)}
 
 
-def test_a_passing_fault_is_tried_again_and_sent_once(airflow, mailbox, tmp_path):
+def test_a_passing_fault_is_tried_again_and_sent_once_by_each_working_notifier(
+    airflow, mailbox, tmp_path
+):
     workspace = make_workspace(tmp_path, f'[ledger]\nurl = "sqlite:///{tmp_path}/gone/ledger"')
-    ran = airflow(BACKFILL, workspace)
+    own = {
+        "class": "airflow.providers.smtp.notifications.smtp.SmtpNotifier",
+        "to": "pager@example.com",
+        "subject": "Wake up",
+        "html_content": "{{ closemark_message }}",
+    }
+    notifiers = json.dumps([{"class": "not_installed.Notifier"}, own])
+    ran = airflow(BACKFILL, workspace, environment={"CLOSEMARK_NOTIFIERS": notifiers})
     assert (ran.state, ran.in_state("failed"), ran.tries["request"]) == ("failed", {"request"}, 3)
-    ((_, text),) = mailbox.messages
-    assert "cannot be used" in text
+    (paged, page), (mailed, mail) = mailbox.messages
+    assert (paged, mailed.split(" (")[0]) == ("Wake up", "closemark_backfill: request failed")
+    assert "cannot be used" in page and "cannot be used" in mail
 
 
 def test_a_night_that_a_backfill_overtakes_runs_that_family_again(airflow, desk, ordinary):
