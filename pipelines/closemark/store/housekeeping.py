@@ -16,6 +16,11 @@ from closemark.store.publication import NOTICES, record_publications
 
 # A run whose stages are tasks in many processes has no lock to show that it lives.
 UNFINISHED_RUN_KEPT = timedelta(days=7)
+_WRITTEN_UNDER_LOCK = (
+    *(".warehouse.duckdb.*.tmp", "published/.*.tmp", "published/current/.*.tmp"),
+    *("store/batches/*/.*.tmp", "store/received/*/.*.tmp", "store/manifests/.*.tmp"),
+    "reports/notices/.*.tmp",
+)
 
 
 def tidy(layout: Layout, ledger: Ledger, keep_days: float) -> None:
@@ -28,8 +33,8 @@ def tidy(layout: Layout, ledger: Ledger, keep_days: float) -> None:
         in_use = {current.publication, *_clear_dead_runs(layout, ledger)}
         _prune(layout, ledger, in_use, timedelta(days=keep_days))
         # Only the holder of the lock writes in these, so a temporary file there is a dead one's.
-        for folder in (layout.published, *_folders(layout.store / "batches")):
-            for leftover in folder.glob(".*.tmp"):
+        for pattern in _WRITTEN_UNDER_LOCK:
+            for leftover in layout.root.glob(pattern):
                 leftover.unlink()
 
 
