@@ -89,10 +89,12 @@ def _figures(standing: Standing, tables: Mapping[str, pl.DataFrame]) -> list[Fig
         ]
     if not underlying.is_empty():
         held = chart(days, 100 * grown, may_be_log=True)
-        closes = chart(underlying["date"], underlying["close"], may_be_log=True)
+        # The first day has no session: its close is where the second day's starts.
+        on = pl.concat([days[:1], underlying["date"]])
+        closes = pl.concat([underlying["previous_close"][:1], underlying["close"]])
         figures += [
             Figure("growth", "Value of 100 held from the first day", held),
-            Figure("underlying", "Underlying", closes),
+            Figure("underlying", "Underlying", chart(on, closes, may_be_log=True)),
         ]
     return figures
 

@@ -106,7 +106,14 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     filters = (words.number, words.signed, words.share, words.small, words.amount, words.day)
-    for function in (*filters, words.counted, words.family, words.message):
+    for function in (
+        *filters,
+        words.counted,
+        words.part,
+        words.family,
+        words.notice,
+        words.message,
+    ):
         environment.filters[function.__name__] = function
     environment.globals.update(
         BOX=BOX, NONE=words.NONE, NOT_OFFICIAL=NOT_OFFICIAL, OVERVIEW=OVERVIEW, SYNTHETIC=SYNTHETIC

@@ -2,11 +2,20 @@
 
 import re
 from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
 
+from holidays.registry import COUNTRIES
+from markdown_it import MarkdownIt
 from markupsafe import Markup
+
+from closemark.core.notices import SYNTHETIC
 
 NONE = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
+_COUNTRIES = {
+    entry[1]: key.replace("_", " ").title().replace(" And ", " and ")
+    for key, entry in COUNTRIES.items()
+}
 _FAMILIES = {
     "mts": "MTS government bonds",
     "canada_hy": "Canada high yield bonds",
@@ -15,8 +24,10 @@ _FAMILIES = {
 }
 
 
-def number(value: float | None, places: int = 2, unit: str = "") -> str:
-    """What rounds to zero has no sign."""
+def number(value: float | Decimal | None, places: int = 2, unit: str = "") -> str:
+    """What rounds to zero has no sign. An exact level rounds as it is published: halves up."""
+    if isinstance(value, Decimal):
+        value = float(value.quantize(Decimal(10) ** -places, ROUND_HALF_UP))
     return NONE if value is None else f"{value:z,.{places}f}{unit}".replace("-", _MINUS)
 
 
@@ -48,6 +59,15 @@ def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def part(name: str | None, kind: str) -> str:
+    """The name of a country, an industry, a rating or a maturity band."""
+    if name is None:
+        return "Not rated" if kind == "rating" else "Unknown"
+    if kind == "industry":
+        return name.replace("_", " ").replace("-", " ").capitalize()
+    return _COUNTRIES.get(name, name) if kind == "country" else name
+
+
 def family(name: str) -> str:
     return _FAMILIES.get(name, name)
 
@@ -59,6 +79,12 @@ def family_order(name: str) -> int:
 def natural(text: str) -> str:
     """A key that sorts 3-5Y before 10-15Y."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(9), text)
+
+
+def notice(text: str) -> Markup:
+    """A notice's headings and tables. Any other markup is the operator's text, and stays text."""
+    reader = MarkdownIt("zero").enable(["heading", "table"])
+    return Markup(reader.render(text.replace(f"**{SYNTHETIC}**", SYNTHETIC)))
 
 
 def message(text: str) -> Markup:

@@ -58,7 +58,8 @@ _OF_CHOSEN_INDEXES = {
         ORDER BY index_id, place, valid_from > date IS TRUE, valid_from DESC NULLS LAST""",
     "next_profile": "FROM next_profile_summary WHERE {chosen}",
     "underlying": """
-        SELECT index_id, date, arg_max(underlying_end, session) AS close,
+        SELECT index_id, date, arg_max(underlying_end::DOUBLE, session) AS close,
+            arg_min(underlying_start::DOUBLE, session) AS previous_close,
             bool_or(split_ratio <> 1) AS split
         FROM short_sessions WHERE {chosen} GROUP BY ALL""",
     "sessions": """
