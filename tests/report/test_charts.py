@@ -44,7 +44,7 @@ def test_a_line_breaks_where_there_is_no_value():
 def test_the_scale_holds_the_line_and_no_two_labels_are_alike(values):
     drawn = chart(*daily(values), may_be_log=True)
     labels = [tick.label for tick in drawn.y_ticks]
-    assert 2 <= len(set(labels)) == len(labels) <= 6
+    assert 2 <= len(set(labels)) == len(labels) <= 7
     assert all(0 <= int(each) <= 1000 for each in drawn.path[1:-2].split())
 
 
@@ -81,6 +81,6 @@ def test_only_a_period_over_a_year_is_annualised_and_none_is_cut_short():
 def test_how_figures_and_messages_are_written():
     assert [words.signed(value) for value in (0.004, -0.004, 0.006)] == ["0.00", "0.00", "+0.01"]
     assert words.number(Decimal("1234.125")) == "1,234.13"
-    assert words.small(3.14e-9) == "3.1e-09"
+    assert [words.small(v) for v in (0, 1.23e-5, 3.14e-12)] == ["0.00", "0.000012", "3.1e-12"]
     assert words.message("<b> `a <i>`") == "&lt;b&gt; <code>a &lt;i&gt;</code>"
     assert words.message("a ` <b>") == "a ` &lt;b&gt;"

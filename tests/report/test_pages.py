@@ -133,7 +133,8 @@ def test_the_overview_lists_every_index_as_the_warehouse_has_it(page, demo):
     visit(page, demo)
     expected = demo.query(
         "FROM indexes JOIN index_levels USING (index_id)"
-        " JOIN returns_to_date USING (index_id, date) LEFT JOIN index_analytics USING (index_id, date)"
+        " JOIN returns_to_date USING (index_id, date)"
+        " LEFT JOIN index_analytics USING (index_id, date)"
         " WHERE date = last_date"
     )
     assert expected["family"].n_unique() == 4

@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 BOX = 1000  # the width and height of the path's coordinates
 _SLICES = 250  # each keeps two points: about one for each pixel of a chart's width
-_MOST_TICKS = 6
+_MOST_TICKS = 7
 _LOG_FROM_RATIO = 20
 
 
@@ -131,7 +131,7 @@ def _date_ticks(first: date, last: date) -> list[Tick]:
         # Months are counted from January of the year 0, so that a step of 12 lands on Januaries.
         begin, end = (12 * day.year + day.month - 1 for day in (first - timedelta(1), last))
         steps = (1, 2, 3, 6, 12, 24, 60, 120, 240)
-        step = next((n for n in steps if end - begin <= n * (4 if n < 12 else _MOST_TICKS)), 600)
+        step = next((n for n in steps if end - begin <= n * (4 if n < 12 else 6)), 600)
         months = range((begin // step + 1) * step, end + 1, step)
         days = [date(month // 12, month % 12 + 1, 1) for month in months]
         form = "%b %Y" if step < 12 else "%Y"

@@ -1,5 +1,6 @@
 """How figures, days and messages are written in a page."""
 
+import math
 import re
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
@@ -40,8 +41,9 @@ def share(fraction: float | None, places: int = 2, unit: str = "") -> str:
 
 
 def small(value: float, places: int = 2, unit: str = "") -> str:
-    """For a value that may have decayed too far for its decimal places to show."""
-    return f"{value:.2g}{unit}" if 0 < value < 10**-places else number(value, places, unit)
+    """For a value that may have all but vanished: it keeps two significant digits."""
+    needed = 1 - math.floor(math.log10(value)) if value > 0 else 0
+    return f"{value:.1e}{unit}" if needed > 10 else number(value, max(places, needed), unit)
 
 
 def amount(value: float | None) -> str:
