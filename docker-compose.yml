@@ -26,6 +26,8 @@ x-airflow: &airflow
     # The API server makes up the password of the user `admin`, and keeps it here.
     AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE: /opt/airflow/auth/passwords.json
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://airflow:${POSTGRES_PASSWORD:?run `make .env`}@postgres:5432/airflow
+    # The API server is slow to answer its first task, and the default is 5 s.
+    AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "60"
     AIRFLOW_CONN_SMTP_DEFAULT: ${AIRFLOW_CONN_SMTP_DEFAULT:-}
     CLOSEMARK_FIRST_NIGHT: ${CLOSEMARK_FIRST_NIGHT:?run `make .env`}
     CLOSEMARK_LEDGER_URL: postgresql+psycopg://airflow:${POSTGRES_PASSWORD:?run `make .env`}@postgres:5432/closemark
