@@ -100,6 +100,8 @@ def test_whatif_equals_a_workspace_with_those_rules_and_leaves_production_alone(
 ):
     send(workspace, prices_pending=moved("2024-02-06"))
     workspace.run()
+    send(workspace, prices_unjudged=moved("2024-02-05"))
+    workspace.ingest()
     rules = '[[index]]\nid = "MTS-BROAD"\nmin_years = 7\n'
     rules += '[[index]]\nid = "DE"\nextends = "MTS-BROAD-IG"\ncountries = ["DE"]\n'
     (tmp_path / "rules.toml").write_text(rules)

@@ -130,7 +130,9 @@ def test_a_late_row_that_moves_nothing_is_simply_applied(workspace):
     send(workspace, ratings_late=[RATINGS[0] | {"date": "2023-12-05", "rating": "A-"}])
     assert workspace.run().warnings == []
     assert_frame_equal(workspace.query(LEVELS), before, check_exact=True)
-    last = workspace.query(f"SELECT rating FROM constituents WHERE isin = 'DE-A' AND date = '{LAST}'")
+    last = workspace.query(
+        f"SELECT rating FROM constituents WHERE isin = 'DE-A' AND date = '{LAST}'"
+    )
     assert set(last["rating"]) == {"A-"}
 
 
@@ -144,7 +146,9 @@ def test_a_pending_row_holds_up_neither_new_days_nor_new_bonds_in_its_file(works
     report = workspace.run()
     assert {index.last_date for index in report.indexes} == {day(NEXT_DAY)}
     assert sum("Pending" in warning for warning in report.warnings) == 2
-    in_force = workspace.query("SELECT isin, coupon_pct FROM bonds WHERE isin IN ('DE-A', 'DE-NEW')")
+    in_force = workspace.query(
+        "SELECT isin, coupon_pct FROM bonds WHERE isin IN ('DE-A', 'DE-NEW')"
+    )
     assert dict(in_force.rows()) == {"DE-A": 3.0, "DE-NEW": 4.0}
 
 
@@ -191,7 +195,9 @@ def test_a_new_name_needs_no_restatement(workspace):
 
 
 def batch_of(workspace, name):
-    listed = pl.read_csv(io.StringIO(cli("batches", "list", "--format", "csv", workspace=workspace).out))
+    listed = pl.read_csv(
+        io.StringIO(cli("batches", "list", "--format", "csv", workspace=workspace).out)
+    )
     return listed.filter(file=f"{name}.csv").row(0, named=True)
 
 
@@ -230,7 +236,9 @@ def test_a_row_that_a_later_file_repeats_outlives_its_withdrawn_batch(workspace)
     workspace.ingest()
     workspace.withdraw(batch_of(workspace, "amounts_wrong")["batch_id"], "a mistake")
     workspace.run()
-    assert workspace.query("SELECT isin FROM amounts WHERE date = '2024-03-01'").rows() == [("DE-A",)]
+    assert workspace.query("SELECT isin FROM amounts WHERE date = '2024-03-01'").rows() == [
+        ("DE-A",)
+    ]
 
 
 def test_every_earlier_publication_can_be_read_as_it_was_after_pruning(workspace):
@@ -254,7 +262,9 @@ def test_every_earlier_publication_can_be_read_as_it_was_after_pruning(workspace
     with duckdb.connect(workspace.path / "warehouse.duckdb", read_only=True) as database:
         for publication, answers in seen.items():
             for sql, answer in zip(questions, answers, strict=True):
-                assert_frame_equal(workspace.query(sql, as_of=publication), answer, check_exact=True)
+                assert_frame_equal(
+                    workspace.query(sql, as_of=publication), answer, check_exact=True
+                )
             for view, answer in zip(("index_levels", "constituents"), answers, strict=False):
                 macro = database.sql(f"FROM {view}_as_of({publication}) ORDER BY ALL").pl()
                 assert_frame_equal(macro, answer, check_exact=True)
@@ -294,3 +304,98 @@ def test_a_run_sees_only_the_batches_that_it_pinned(workspace):
     for stage in family_stages("mts"):
         run_stage(Run.resume(context, run.pin.id), "mts", stage)
     assert not list(run.folder.glob("mts/files/**/*.parquet"))
+
+
+def configure(workspace, config):
+    (workspace.path / "closemark.toml").write_text(config)
+
+
+@pytest.mark.parametrize(
+    "keys", ["base_date = 2024-01-15", 'price_side = "mid"', 'calendar = "UK"']
+)
+@pytest.mark.parametrize("ids", ['"MTS-BROAD-IG"', '"MTS-BROAD", "MTS-BROAD-IG"'])
+def test_a_restated_definition_leaves_just_the_shared_rows_that_are_stood_on(keys, ids, tmp_path):
+    config = CONFIG.replace('"MTS-BROAD", "MTS-BROAD-IG"', ids)
+    changed = f'{config}[[index]]\nid = "MTS-BROAD-IG"\n{keys}\n'
+    workspace = small_workspace(tmp_path / "one", config=config)
+    workspace.run()
+    configure(workspace, changed)
+    workspace.restate("Another definition")
+    fresh = small_workspace(tmp_path / "fresh", config=changed)
+    fresh.run()
+    assert_same_bits(workspace, fresh)
+
+
+def test_a_forward_change_stays_forward_when_another_key_changes(tmp_path):
+    workspace = small_workspace(tmp_path)
+    workspace.run("2024-01-10")
+    longer = CONFIG + '[[index]]\nid = "MTS-BROAD"\nmin_years = 5\n'
+    configure(workspace, longer)
+    notice = workspace.restate("Longer bonds", forward=True).notice.read_text()
+    assert "MTS-BROAD: min_years changes from 1.0 to 5.0, from 2024-01-11." in notice
+    workspace.run()
+    before = workspace.query(LEVELS)
+
+    configure(workspace, longer + 'countries = ["DE", "PT", "GR"]\n')
+    assert workspace.run().warnings == []
+    assert workspace.restate("Nothing").restated_levels.is_empty()
+    assert_frame_equal(workspace.query(LEVELS), before, check_exact=True)
+
+
+def test_a_market_that_is_behind_is_not_held_up_by_anothers_correction(tmp_path):
+    gilt = bond("GB-A", "2035-03-07", issuer="UK", country="GB", currency="GBP")
+    sterling = quotes().filter(isin="DE-B").with_columns(isin=pl.lit("GB-A"))
+    is_early = pl.col("date") <= day("2024-01-19")
+    workspace = small_workspace(
+        tmp_path,
+        config=CONFIG.replace("MTS-BROAD-IG", "GILTS")
+        + '[[index]]\nid = "GILTS"\nextends = "MTS-BROAD"\ncurrency = "GBP"\ncountries = ["GB"]\n',
+        bonds=[*BONDS, gilt],
+        amounts=[*AMOUNTS, AMOUNTS[0] | {"isin": "GB-A"}],
+        prices=pl.concat([quotes(), sterling.filter(is_early)]).join(
+            moved("2024-01-25"), on=["date", "isin"], how="anti"
+        ),
+    )
+    workspace.run()
+    send(workspace, prices_both=pl.concat([sterling.filter(~is_early), moved("2024-01-25")]))
+    report = workspace.run()
+    assert {index.last_date for index in report.indexes} == {day(LAST)}
+    assert ["1 late row of prices_both.csv" in line for line in report.warnings] == [True]
+
+
+def test_an_index_that_had_not_started_is_still_stopped_by_a_failed_check(tmp_path):
+    workspace = small_workspace(tmp_path, amounts="date,isin,outstanding\n")
+    assert workspace.run().indexes == []
+    send(
+        workspace,
+        amounts_all=[*AMOUNTS, {"date": "2023-12-05", "isin": "DE-A", "outstanding": 5e12}],
+    )
+    assert workspace.restate("No way round").indexes == []
+    report = workspace.run(check=False)
+    assert "quality check failed" in report.errors[0]
+    assert {index.last_date for index in report.indexes} == {day("2023-12-04")}
+
+
+def test_a_restatement_applies_nothing_that_its_dry_run_did_not_show(workspace, original):
+    send(workspace, prices_seen=moved("2024-01-10"))
+    workspace.restate(dry_run=True)
+    send(workspace, prices_unseen=moved("2024-01-09"))
+    with pytest.raises(DataError, match=r"prices_unseen\.csv came after the dry run"):
+        workspace.restate("The one that was seen")
+    assert_same_bits(workspace, original)
+
+
+def test_a_pending_definition_goes_with_its_index(workspace, original):
+    configure(workspace, CONFIG + '[[index]]\nid = "MTS-BROAD-IG"\nmin_years = 5\n')
+    assert workspace.run().warnings
+    configure(workspace, CONFIG.replace(', "MTS-BROAD-IG"', ""))
+    workspace.restate("Nothing")
+    assert_same_bits(workspace, original)
+
+
+def test_a_correction_that_its_family_has_not_seen_is_not_called_applied(workspace):
+    configure(workspace, "[prices]\nverify = false\n")
+    send(workspace, prices_fix=moved("2024-01-10"))
+    workspace.run(family="short")
+    assert batch_of(workspace, "prices_fix")["state"] == "stored"
+    assert workspace.status().attention["Stored, and waiting for a run"] == ["prices_fix.csv"]

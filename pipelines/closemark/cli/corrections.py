@@ -27,6 +27,10 @@ def restate(
     since: Annotated[
         date | None, day_option("--from", "Also calculate again from here, as after an upgrade.")
     ] = None,
+    batch_ids: Annotated[
+        list[int] | None,
+        typer.Option("--batch", help="Only this batch, even if it was applied forward."),
+    ] = None,
     families: Families = None,
     roll_missing_days: Roll = False,
     form: FormatOption = Format.TABLE,
@@ -41,6 +45,7 @@ def restate(
         dry_run=dry_run,
         forward=forward,
         since=since,
+        batch_ids=batch_ids or (),
         families=families or (),
         roll_missing_days=roll_missing_days,
     )

@@ -56,6 +56,7 @@ def notice(
     publication: int,
     issued_at: datetime,
     reason: str,
+    applied: list[str],
     levels: pl.DataFrame,
     moved_rows: dict[str, int],
     *,
@@ -65,9 +66,11 @@ def notice(
     lines = [f"# Index notice {publication}: {'change' if forward else 'restatement'}", ""]
     lines += [f"Issued on {issued_at:%Y-%m-%d} at {issued_at:%H:%M} UTC.", ""]
     lines += [f"**{SYNTHETIC}**", ""] * synthetic
-    lines += ["## Reason", "", reason, "", "## Effect", ""]
+    lines += ["## Reason", "", reason, ""]
+    lines += ["## What changes", "", *(f"- {line}" for line in applied), ""] * bool(applied)
+    lines += ["## Effect", ""]
     if forward:
-        lines += ["The change applies from the next calculation day. No published figure changes."]
+        lines += ["No published figure changes."]
     elif levels.is_empty():
         lines += ["No published index level changes."]
     else:

@@ -37,7 +37,8 @@ def reconcile_levels(
         breaks.append(rows.filter(opens | (step.abs() > 2 * allowed) | pl.col("ours").is_null()))
         agrees &= differing.is_empty()
         if differing.is_empty():
-            findings.append(f"{figure} agrees on all {len(rows):,} days from {first} to {last}.")
+            days = " to ".join(map(str, rows["date"].gather([0, -1]))) if len(rows) else "none"
+            findings.append(f"{figure} agrees on every day compared: {len(rows):,}, from {days}.")
         else:
             largest = rows.select(gap.abs().max().fill_null(0.0)).item()
             findings.append(

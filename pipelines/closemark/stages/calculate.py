@@ -31,7 +31,7 @@ class Staged(Record):
     rows_added: int = 0
     rows_replaced: int = 0
     restated_rows: dict[str, int] = {}  # by table: those in which a published figure moves
-    applies_pending: bool = False
+    applied: list[str] = []
     stops: dict[str, Stop] = {}
     warnings: dict[str, str] = {}
     data_through: dict[str, date] = {}
@@ -67,7 +67,7 @@ def _stage(engine: Engine, track: Track) -> Staged:
     staged = Staged(
         record=plan.record.model_copy(deep=True),
         data_through=plan.data_through,
-        applies_pending=plan.applies_pending,
+        applied=plan.applied,
     )
     restated: list[pl.DataFrame] = []
     waiting: list[pl.DataFrame] = []

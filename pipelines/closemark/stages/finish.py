@@ -77,8 +77,8 @@ def finish(run: Run) -> RunReport:
     layout, request = run.context.layout, run.pin.request
     if request.restate:
         report.restated_levels, report.restated_rows = restated(run, staged)
-        report.applied = any(each.applies_pending for each in staged.values())
-    else:
+        report.applied = any(each.applied for each in staged.values())
+    elif not request.inherited:  # what is pending there is for the other workspace to settle
         records = current_manifest(layout).families
         if not request.publish:
             records = records | {family: each.record for family, each in staged.items()}

@@ -48,8 +48,8 @@ def _starts(in_force: InForce, origin: date, index_id: str) -> tuple[date, date]
     base_date = in_force.definition(index_id).base_date
     # Its first profile is chosen during the month of its base date.
     first = max(origin + DAY, month_start(base_date) if base_date else date.min)
-    through = in_force.record.indexes[index_id].through
-    return first, max(first, through + DAY) if through else first
+    last = in_force.record.indexes[index_id].last_date
+    return first, max(first, last + DAY) if last else first
 
 
 def _is_unpublished(in_force: InForce, failure: QualityFinding) -> bool:

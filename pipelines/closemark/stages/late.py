@@ -7,16 +7,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
-import polars as pl
 from pydantic import BaseModel
 
 from closemark.core import contracts
 from closemark.core.dates import DAY
 from closemark.core.progress import Track, untracked
 from closemark.families.base import IndexDefinition
-from closemark.families.catalogue import family_named
 from closemark.stages.compare import Comparison
 from closemark.stages.engine import Engine
+from closemark.stages.late_parts import late_parts
 from closemark.stages.merge import Merger
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Run, code_version
@@ -35,6 +34,8 @@ def moved_figures(
     record: FamilyRecord,
     again_from: Mapping[str, date],
     track: Track = untracked,
+    *,
+    verifying: bool = False,
 ) -> Iterator[Comparison]:
     """The published rows that move when indexes are calculated again under `record`."""
     targets = {i: last for i in again_from if (last := record.indexes[i].last_date)}
@@ -43,6 +44,7 @@ def moved_figures(
         record=record,
         jobs=InForce(run, family, record).jobs(targets, again_from),
         exact=is_comparable_to_the_bit(record),
+        verifying=verifying,
     )
     merger = Merger(Engine(run, plan, run.folder))
     for year, results in merger.engine.years_in_one_go(track):
@@ -61,7 +63,7 @@ class Judge:
     again_from: dict[str, date] = field(default_factory=dict)
 
     def judge_rows(self) -> None:
-        record, late = self.record, list(self._late_rows())
+        record, late = self.record, list(late_parts(self.run, self.family, self.record))
         record.judged_batch_id = self.run.pin.last_batch_id
         record.late_rows += late
         all_harmless = len(late) > 1 and self._try_rows(late) is None
@@ -78,7 +80,7 @@ class Judge:
     def judge_settings(self) -> None:
         record, settings = self.record, self.run.pin.config.settings
         if _is_news(record.settings, settings):
-            trial = record.model_copy(update={"settings": Configured.throughout(settings)})
+            trial = record.model_copy(update={"settings": _amended(record.settings, settings)})
             effect = self._try(trial, dict.fromkeys(record.indexes, date.min))
             record.settings = _ruled(record.settings, settings, effect)
 
@@ -91,28 +93,9 @@ class Judge:
             self.record.indexes[index.id] = IndexRecord(definition=Configured.throughout(index))
         else:
             trial = self.record.model_copy(deep=True)
-            trial.indexes[index.id].definition = Configured.throughout(index)
+            trial.indexes[index.id].definition = _amended(known.definition, index)
             effect = self._try(trial, {index.id: date.min})
             known.definition = _ruled(known.definition, index, effect)
-
-    def _late_rows(self) -> Iterator[LateRows]:
-        record, feeds = self.record, family_named(self.family).feeds
-        through = max(filter(None, (i.through for i in record.indexes.values())), default=None)
-        for batch in self.run.batches:
-            is_news = batch.id > record.judged_batch_id and batch.feed in feeds
-            if not (is_news and through and batch.reaches_from and batch.reaches_from <= through):
-                continue
-            parts = (
-                pl.scan_parquet(
-                    self.run.context.layout.batch_file(batch.feed, batch.id), glob=False
-                )
-                .filter(pl.col("_reaches") <= through)
-                .group_by(replaces="_replaces")
-                .agg(reaches_from=pl.min("_reaches"), rows=pl.len())
-                .sort("replaces")
-            )
-            for part in parts.collect().iter_rows(named=True):
-                yield LateRows(batch_id=batch.id, feed=batch.feed, late_through=through, **part)
 
     def _try_rows(self, accepted: list[LateRows]) -> str | None:
         others = [rows for rows in self.record.late_rows if rows not in accepted]
@@ -148,8 +131,12 @@ def _is_news(known: Configured, wanted: BaseModel, ignoring: set[str] | None = N
     return known.pending is None or not is_wanted(known.pending.value)
 
 
+def _amended(known: Configured, wanted: BaseModel) -> Configured:
+    return known.amended(wanted.model_dump(mode="json"))
+
+
 def _ruled(known: Configured, wanted: BaseModel, effect: str | None) -> Configured:
     if effect is None:
-        return Configured.throughout(wanted)
+        return _amended(known, wanted)
     pending = PendingChange(value=wanted.model_dump(mode="json"), effect=effect)
     return Configured(versions=known.versions, pending=pending)

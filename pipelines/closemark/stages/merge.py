@@ -15,6 +15,7 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.dates import DAY
+from closemark.families.base import IndexDefinition
 from closemark.stages.compare import OLD, Comparison
 from closemark.stages.engine import Calculated, Engine
 from closemark.store.manifest import IndexRecord
@@ -174,6 +175,13 @@ class Merger:
     def _owners(self, index_id: str) -> frozenset[str]:
         return self.engine.in_force.definition(index_id).owners
 
+    def _owners_as_published(self, index_id: str) -> frozenset[str]:
+        """A restated definition may have left a basis, whose rows then go with it."""
+        family = self.engine.family
+        known = self.engine.run.base.manifest.families[family.name].indexes[index_id]
+        index: IndexDefinition = family.definition.model_validate(known.definition.on(date.max))
+        return index.owners
+
     def _kept(self, job: int) -> Iterator[Span]:
         """The days whose fresh rows count."""
         after = self.engine.plan.jobs[job].after
@@ -189,12 +197,12 @@ class Merger:
                 record = self.engine.plan.record.indexes[index_id]
                 if record.first_date and record.through:
                     first = max(record.first_date, job.after + DAY)
-                    yield self._owners(index_id), first, record.through
+                    yield self._owners_as_published(index_id), first, record.through
 
     def _is_closed(self, contract: Contract) -> pl.Expr:
         """Rows of an index on or before its last published day. Shared rows can always be added."""
         if contract.properties["owner"] != "index_id":
-            return pl.lit(False)
+            return pl.lit(self.engine.plan.verifying)
         records = self.engine.plan.record.indexes
         return _within(
             "index_id",

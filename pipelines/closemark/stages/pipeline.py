@@ -18,19 +18,34 @@ from closemark.stages.prepare import prepare
 from closemark.stages.prove import prove
 from closemark.stages.publish import publish
 from closemark.stages.run import Request, Run
+from closemark.store import ledger_schema
+from closemark.store.manifest import current_manifest
 
 
 def run_pipeline(context: Context, request: Request, track: Track = untracked) -> RunReport:
     request.chosen(context.config)  # wrong usage is refused before anything is stored
     ingested = ingest(context, track=track)
+    if request.restate and request.publish:
+        _refuse_what_the_dry_run_missed(context, [file.batch_id for file in ingested.stored])
     with ExitStack() as stack:
-        with context.layout.lock():
-            run = Run.begin(context, request)
-            stack.enter_context(context.layout.occupying(run.folder))
+        run = Run.begin(context, request, held_by=stack)
         stack.callback(run.clear)  # even on a full disk, where that gives the space back
         report = _run_stages(run, track)
     report.warnings[:0], report.errors[:0] = ingested.warnings, ingested.errors
     return report
+
+
+def _refuse_what_the_dry_run_missed(context: Context, new_batch_ids: list[int]) -> None:
+    with context.ledger.transaction() as session:
+        last = session.get(ledger_schema.Run, context.ledger.highest(ledger_schema.Run.id))
+        new = [session.get_one(ledger_schema.Batch, batch_id) for batch_id in new_batch_ids]
+    manifest = current_manifest(context.layout)
+    late = [batch.path for batch in new if manifest.is_unjudged(batch.id, batch.reaches_from)]
+    if late and last and last.request["restate"] and not last.request["publish"]:
+        raise DataError(
+            f"{', '.join(late)} came after the dry run, with rows for published days, so nothing "
+            "was restated. Look again with `closemark restate --dry-run`."
+        )
 
 
 def _run_stages(run: Run, track: Track) -> RunReport:

@@ -41,7 +41,8 @@ class Plan(Record):
     roll_missing_days: bool = False
     exact: bool = False  # compare with published figures to the bit, not to a tolerance
     restating: bool = False  # published figures may change
-    applies_pending: bool = False
+    verifying: bool = False  # the inputs are the published ones, so no row may be added either
+    applied: list[str] = []  # what a restatement applies, in words for its notice
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from datetime import date
 from closemark.core.errors import DataError, UsageError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Stop
+from closemark.families.catalogue import active_indexes
 from closemark.stages import gate
 from closemark.stages.late import Judge, is_comparable_to_the_bit
 from closemark.stages.plan import InForce, Plan
@@ -22,11 +23,18 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
     judge.judge_settings()
     for index in chosen:
         judge.judge_definition(index)
-    judged = judge.record.model_copy(deep=True)
-    if request.restate:
-        apply_pending(judge, request.restate)
+    for index_id in judge.record.indexes.keys() - active_indexes(run.pin.config).keys():
+        judge.record.indexes[index_id].definition.pending = None  # it is no longer asked for
+    applied = apply_pending(judge, request.restate) if request.restate else []
     record, again_from = judge.record, judge.again_from
     in_force = InForce(run, family, record)
+    # An index starts only in a run that takes it up, and so past the gate. Until then, what has
+    # been tried of it is forgotten.
+    for index_id in list(again_from):
+        if not record.indexes[index_id].first_date and (
+            request.restate or index_id not in run.chosen
+        ):
+            record.indexes[index_id].through = None
 
     # Indexes that were not chosen are only calculated again, to where they stand.
     targets = {i: through for i in again_from if (through := record.indexes[i].through)}
@@ -53,14 +61,14 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
         roll_missing_days=request.roll_missing_days,
         exact=restating and is_comparable_to_the_bit(record),
         restating=restating,
-        applies_pending=record != judged,
+        applied=applied,
     )
     run.save(f"{family}/plan", plan)
 
 
 def _known_stops(in_force: InForce, targets: dict[str, date]) -> list[Stop]:
     records, held_up = in_force.record.indexes, in_force.family.held_up
-    going_on = [i for i, target in targets.items() if target > (records[i].through or date.min)]
+    going_on = [i for i, target in targets.items() if target > (records[i].last_date or date.min)]
     stops = gate.stops(in_force, going_on)
     for index_id in going_on if held_up else ():
         index, last = in_force.definition(index_id), records[index_id].last_date

@@ -62,7 +62,7 @@ def _changed_at(manifest: Manifest, family: str) -> int:
 def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manifest:
     layout, before, own = run.context.layout, parent.manifest, {"publication": run.pin.id}
     order = run.pin.request.restate
-    is_restated = any(each.applies_pending or each.restated_rows for each in staged.values())
+    is_restated = any(each.applied or each.restated_rows for each in staged.values())
     manifest = Manifest(
         publication=run.pin.id,
         parent=before.publication or None,
@@ -103,6 +103,7 @@ def _write_notice(run: Run, order: Restate, writer: Writer, staged: Mapping[str,
         run.pin.id,
         now(),
         order.reason,
+        [line for each in staged.values() for line in each.applied],
         levels,
         counts,
         forward=order.forward,

@@ -1,7 +1,9 @@
 """Applying a family's pending inputs, and listing the published figures that they change."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterable, Iterator
 from datetime import date
+from typing import Any
 
 import polars as pl
 
@@ -18,42 +20,67 @@ from closemark.store.manifest import Configured, Version
 LISTED_TABLES = ("index_levels", "index_fixings", "index_analytics")
 
 
-def apply_pending(judge: Judge, order: Restate) -> None:
-    record = judge.record
-    standing = {i: known.through for i, known in record.indexes.items() if known.through}
+def apply_pending(judge: Judge, order: Restate) -> list[str]:
+    """Returns what was applied, in words for the notice."""
+    record, family = judge.record, judge.family
+    standing = {i: known.last_date for i, known in record.indexes.items() if known.last_date}
     next_day = max(standing.values(), default=date.min) + DAY
+    applied = []
 
-    def again(index_ids: list[str], first: date) -> None:
+    def apply(what: str, forward_from: date, index_ids: Iterable[str], first: date) -> None:
+        applied.append(f"{what}, {f'from {forward_from}' if order.forward else 'throughout'}.")
         if not order.forward:
             judge.calculate_again(dict.fromkeys(index_ids, first))
 
-    for index_id, through in standing.items():  # whatever else, this takes up a new version's fix
-        again([index_id], min(through, judge.run.pin.request.since or date.max))
+    if not order.forward:  # whatever else, this takes up a new version's fix
+        since = judge.run.pin.request.since or date.max
+        judge.calculate_again({i: min(last, since) for i, last in standing.items()})
     named = [rows for rows in record.late_rows if rows.batch_id in order.batch_ids]
     for rows in named if order.batch_ids else record.pending_rows:
-        again(list(standing), rows.reaches_from)
+        what = f"Corrected {rows.feed.replace('_', ' ')} for the {family} indexes"
+        apply(what, rows.applies_from or next_day, standing, rows.reaches_from)
         if order.forward:
             rows.applies_from = rows.applies_from or next_day
         else:
             record.late_rows.remove(rows)
-    if order.batch_ids:
-        return
-    if record.settings.pending:
+    if record.settings.pending and not order.batch_ids:
+        apply(f"The {family} indexes: {_changes(record.settings)}", next_day, standing, date.min)
         record.settings = _applied(record.settings, next_day if order.forward else None)
-        again(list(standing), date.min)
-    for index_id, known in record.indexes.items():
-        if known.definition.pending and known.through:
+    for index_id, last in () if order.batch_ids else standing.items():
+        known = record.indexes[index_id]
+        if known.definition.pending:
             if order.forward:
-                _refuse_change_of_market(judge.family, known.definition)
-            first = known.through + DAY if order.forward else None
-            known.definition = _applied(known.definition, first)
-            again([index_id], date.min)
+                _refuse_change_of_market(family, known.definition)
+            # It may give up days on which others stand on the rows that they share.
+            owners = {i: _owners(family, record.indexes[i].definition) for i in standing}
+            sharing = [i for i in standing if owners[i] & owners[index_id]]
+            apply(f"{index_id}: {_changes(known.definition)}", last + DAY, sharing, date.min)
+            known.definition = _applied(known.definition, last + DAY if order.forward else None)
+    return list(dict.fromkeys(applied))
+
+
+def _owners(family: str, definition: Configured) -> set[str]:
+    values = [definition.on(date.max), *([definition.pending.value] if definition.pending else [])]
+    model = family_named(family).definition
+    return {owner for value in values for owner in model.model_validate(value).owners}
+
+
+def _changes(configured: Configured) -> str:
+    def differences(old: Any, new: Any, key: str) -> Iterator[str]:
+        if isinstance(old, dict) and isinstance(new, dict):
+            for name, value in new.items():
+                yield from differences(old.get(name), value, name)
+        elif old != new:
+            yield f"{key} changes from {json.dumps(old)} to {json.dumps(new)}"
+
+    assert configured.pending is not None, "only a pending change is applied"
+    return "; ".join(differences(configured.on(date.max), configured.pending.value, ""))
 
 
 def _applied(configured: Configured, first: date | None) -> Configured:
     assert configured.pending is not None, "only a pending change is applied"
     if first is None:
-        return Configured(versions=[Version(value=configured.pending.value)])
+        return configured.amended(configured.pending.value)
     earlier = [version for version in configured.versions if version.applies_from < first]
     return Configured(
         versions=[*earlier, Version(applies_from=first, value=configured.pending.value)]

@@ -2,6 +2,7 @@
 
 import platform
 import shutil
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -93,7 +94,8 @@ class Run:
     pin: Pin
 
     @classmethod
-    def begin(cls, context: Context, request: Request) -> "Run":
+    def begin(cls, context: Context, request: Request, held_by: ExitStack | None = None) -> "Run":
+        """With `held_by`, the run lives only as long as that stack and its process."""
         request.chosen(context.config)
         layout, ledger = context.layout, context.ledger
         with layout.lock():
@@ -120,6 +122,8 @@ class Run:
                     )
                 )
             run = cls(context, pin)
+            if held_by is not None:
+                held_by.enter_context(layout.occupying(run.folder))
             run.save("run", pin)
         return run
 

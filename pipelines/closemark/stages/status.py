@@ -64,10 +64,14 @@ def batch_statuses(context: Context) -> list[BatchStatus]:
             *(b.id, b.feed, b.path, b.rows_stored, b.rows_left_out, b.first_date, b.last_date),
             stored_at=b.stored_at.replace(microsecond=0),
             stored_by=b.stored_by,
-            state=states.get(b.id, "applied" if b.id <= manifest.last_batch_id else "stored"),
+            state=states.get(b.id, "stored" if _awaits_a_run(b, manifest) else "applied"),
         )
         for b in context.ledger.all(Batch)
     ]
+
+
+def _awaits_a_run(batch: Batch, manifest: Manifest) -> bool:
+    return batch.id > manifest.last_batch_id or manifest.is_unjudged(batch.id, batch.reaches_from)
 
 
 def status(context: Context) -> Status:
@@ -95,7 +99,7 @@ def status(context: Context) -> Status:
         return [file.message or file.path for file in present]
 
     unknown = sorted({row.isin for row in ledger.all(BondWithoutTerms) if row.feed == "prices"})
-    unseen = [b.path for b in batches if b.id > manifest.last_batch_id and b.rows_stored]
+    unseen = [b.path for b in batches if b.rows_stored and _awaits_a_run(b, manifest)]
     attention = {
         "Refused files": messages("refused"),
         "Unmatched files": messages("unmatched"),

@@ -73,7 +73,7 @@ def _recalculate(
     everything = dict.fromkeys(record.indexes, date.min)
     first: dict[str, str] = {}
     counts: dict[str, int] = {}
-    for moved in moved_figures(run, family, record, everything, track):
+    for moved in moved_figures(run, family, record, everything, track, verifying=True):
         name = moved.contract.name
         first.setdefault(name, moved.first_in_words())
         counts[name] = counts.get(name, 0) + len(moved.rows)

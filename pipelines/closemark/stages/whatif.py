@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from closemark.stages.reader import reading
 from closemark.stages.run import Inherited, Request, Run
 from closemark.store import files, ledger_quality, ledger_schema
 from closemark.store.layout import Layout
-from closemark.store.manifest import current_manifest
+from closemark.store.manifest import LateRows, current_manifest
 
 _COPIED = (
     *(ledger_schema.Batch, ledger_schema.Withdrawal, ledger_schema.Run),
@@ -110,12 +111,25 @@ def _copy_inputs(context: Context, trial: Context) -> None:
 
 
 def _inherited(context: Context) -> dict[str, Inherited]:
-    """So that the only difference is the rules, the same rows are pending and days rolled."""
+    """So that the only difference is the rules, the same rows are unseen and days rolled."""
     inherited = {}
     for family, record in current_manifest(context.layout).families.items():
         rolled = InForce(Run.as_published(context, family), family, record).feeds().rolled
         days = {market: sorted(days) for market, days in rolled.items()}
-        inherited[family] = Inherited(late_rows=record.late_rows, rolled_days=days)
+        unjudged = [
+            LateRows(
+                batch_id=batch.id,
+                feed=batch.feed,
+                replaces=replaces,
+                late_through=date.max,
+                reaches_from=batch.reaches_from,
+                rows=batch.rows_stored,
+            )
+            for batch in context.ledger.all(ledger_schema.Batch)
+            if batch.id > record.judged_batch_id and batch.reaches_from
+            for replaces in (False, True)
+        ]
+        inherited[family] = Inherited(late_rows=[*record.late_rows, *unjudged], rolled_days=days)
     return inherited
 
 

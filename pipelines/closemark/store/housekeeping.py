@@ -50,7 +50,7 @@ def _clear_dead_runs(layout: Layout, ledger: Ledger) -> list[int]:
             lives = bool(run and not run.outcome and now() - run.started_at < UNFINISHED_RUN_KEPT)
         if lives and (folder / "run.json").exists():
             bases.append(json.loads((folder / "run.json").read_bytes())["base"])
-        elif not lives:
+        else:
             shutil.rmtree(folder, ignore_errors=True)
     return bases
 

@@ -23,17 +23,25 @@ STORED: dict[str, pl.DataType] = {
     "_replaces": pl.Boolean(),  # an earlier batch has this key
     "_reaches": pl.Date(),  # the first day whose figures the row could move
 }
+_SUBJECTS = ("index_id", "isin", "rate_id", "underlying", "quote", "country", "issuer", "calendar")
 
 
 def is_given(contract: Contract, column: str) -> pl.Expr:
     return pl.col("_given") & (1 << contract.values.index(column)) != 0
 
 
+def subject(feed: str) -> pl.Expr:
+    """The bond, rate, underlying or the like that a row is about."""
+    columns = [name for name in _SUBJECTS if name in contracts.feed(feed).key]
+    return pl.coalesce(*columns, pl.lit(""))
+
+
 def is_among(late: LateRows) -> pl.Expr:
     return (
         (pl.col("batch_id") == late.batch_id)
         & (pl.col("_replaces") == late.replaces)
-        & (pl.col("_reaches") <= late.late_through)
+        & pl.col("_reaches").is_between(late.late_after, late.late_through, closed="right")
+        & (True if late.subjects is None else subject(late.feed).is_in(late.subjects))
     )
 
 

@@ -40,21 +40,48 @@ class Configured(Record):
     def throughout(cls, value: BaseModel) -> "Configured":
         return cls(versions=[Version(value=value.model_dump(mode="json"))])
 
+    def amended(self, value: dict[str, Any]) -> "Configured":
+        """With the keys in which `value` differs from the newest version changed in every one.
+
+        So a key that was changed from some day on stays as it was before that day.
+        """
+        newest = self.versions[-1].value
+        return Configured(
+            versions=[
+                Version(applies_from=each.applies_from, value=_amended(each.value, newest, value))
+                for each in self.versions
+            ]
+        )
+
     def on(self, day: date) -> dict[str, Any]:
         return next(v.value for v in reversed(self.versions) if v.applies_from <= day)
+
+
+def _amended(version: Any, was: Any, wanted: Any) -> Any:
+    if (
+        all(isinstance(each, dict) for each in (version, was, wanted))
+        and was.keys() <= wanted.keys()
+    ):
+        return {
+            key: _amended(version[key], was.get(key), value) if key in version else value
+            for key, value in wanted.items()
+        }
+    return version if was == wanted else wanted
 
 
 class LateRows(Record):
     """Rows of a batch that came after days which they reach, and do not apply throughout.
 
-    A batch's new keys and its replacements are judged apart, so that a new bond is not held up by
-    a correction in the same file.
+    A batch is judged in parts, so that a correction holds up neither a new bond in the same file
+    nor a market that is behind the others.
     """
 
     batch_id: int
     feed: str
     replaces: bool
-    late_through: date  # the rows meant are those that reach this day or an earlier one
+    late_after: date = date.min  # the rows meant are those that reach a day after this one,
+    late_through: date  # up to this one,
+    subjects: list[str] | None = None  # and are of these bonds, rates or the like; None for all
     reaches_from: date
     rows: int
     applies_from: date | None = None  # None while they are pending
@@ -108,6 +135,14 @@ class Manifest(Record):
     @property
     def pending_rows(self) -> Sequence[LateRows]:
         return [rows for family in self.families.values() for rows in family.pending_rows]
+
+    def is_unjudged(self, batch_id: int, reaches_from: date | None) -> bool:
+        """Whether the batch reaches published days of a family that has not yet looked at it."""
+        return reaches_from is not None and any(
+            batch_id > family.judged_batch_id and reaches_from <= (index.last_date or date.min)
+            for family in self.families.values()
+            for index in family.indexes.values()
+        )
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -39,7 +39,7 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
     """Write again each year of a feed whose rows in force may differ from the parent's."""
     parent = writer.base.manifest
     before, after = (
-        {(late.batch_id, late.replaces) for late in each.pending_rows}
+        {(late.batch_id, late.model_dump_json(exclude={"effect"})) for late in each.pending_rows}
         for each in (parent, manifest)
     )
     rejudged = {batch_id for batch_id, _ in before ^ after}

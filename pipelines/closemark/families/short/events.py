@@ -52,7 +52,7 @@ def split_announced(day: date, level: Decimal) -> Event:
 def split_applied(day: date, triggered_on: date, level: Decimal) -> Event:
     reason = (
         f"the index closed below {SPLIT_BELOW} on {triggered_on}, and its close of {_plain(level)} "
-        f"{SPLIT_NOTICE_DAYS} days later was rebased to {_plain(level * SPLIT_RATIO)}"
+        f"after {SPLIT_NOTICE_DAYS} days' notice was rebased to {_plain(level * SPLIT_RATIO)}"
     )
     return Event(day, "split", triggered_on, day, "applied", "Daily Short 4.9", reason)
 
