@@ -206,3 +206,10 @@ def test_a_monthly_list_cut_short_or_in_millions(feed, dated_by):
     if feed == "universe":
         as_fractions = scaled(rows, in_june, 0.01, "carry_pct")
         assert kinds(feed, as_fractions) == {("failure", "rescaled_carry_share")}
+
+
+def test_a_states_first_bond_may_dwarf_the_companies():
+    terms = changed(TERMS, ~is_first, sector=pl.lit("energy"))
+    rows = changed(amounts(terms), ~is_first, outstanding=2e8)
+    rows = changed(rows, is_first, date=pl.lit("2024-05-01"), outstanding=2e10)
+    assert findings("amounts", bonds=terms, amounts=rows) == []

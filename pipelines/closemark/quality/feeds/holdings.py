@@ -20,24 +20,27 @@ from closemark.quality.measures import (
 
 _LEAST_IN_UNITS = 100_000  # no bond in an index is smaller, so less is in thousands or millions
 _PEERS = 5
+_PEER_GROUP = ("market", "of_state")
 
 
 def amounts(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
-    rows = in_markets(rows, feeds, "maturity_date")
+    rows = in_markets(rows, feeds, "maturity_date", "sector")
     amount = pl.col("outstanding")
     # Nothing outstanding is the same in every unit.
     known = rows.filter(pl.col("market") != NO_MARKET, amount > 0)
     known = history.with_past(known, ["isin"], "outstanding").with_columns(
         until=pl.min_horizontal("maturity_date", history.until_rescaled("outstanding")),
         is_new=pl.col("last").is_null(),
+        # A state's bonds can dwarf those of companies in its currency.
+        of_state=pl.col("sector").is_in(["sovereign", "bill"]),
     )
     peers = (
-        known.group_by("market", "date")
+        known.group_by(*_PEER_GROUP, "date")
         .agg(largest=amount.max(), peers=pl.col("is_new").sum())
         .sort("date")
         .with_columns(
-            pl.col("largest").cum_max().shift().over("market"),
-            pl.col("peers").cum_sum().shift().over("market"),
+            pl.col("largest").cum_max().shift().over(_PEER_GROUP),
+            pl.col("peers").cum_sum().shift().over(_PEER_GROUP),
         )
     )
     is_new = pl.col("is_new")
@@ -61,7 +64,7 @@ def amounts(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
             words("{} at {}", "isin", amount),
         ),
     ]
-    return [Sheet(known.join(peers, on=["market", "date"]), measures), mistyped_isins(rows)]
+    return [Sheet(known.join(peers, on=[*_PEER_GROUP, "date"]), measures), mistyped_isins(rows)]
 
 
 def official_profiles(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
