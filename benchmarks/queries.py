@@ -45,4 +45,4 @@ def _compare(warehouse: Path, native: Path) -> list[Figure]:
 
 
 def _rows(database: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
-    return database.execute(sql).pl()
+    return pl.DataFrame(database.sql(sql).pl())

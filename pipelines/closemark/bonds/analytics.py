@@ -13,6 +13,7 @@ from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, resolve_periods
 from closemark.bonds.yields import CashFlows, ListedFlows, RegularFlows, yield_and_risk
 from closemark.core.arithmetic import divide
+from closemark.core.lookup import ranges
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (
@@ -103,7 +104,7 @@ class ResolvedBonds:
             np.searchsorted(paid_from, _sort_key(rows, pl.col(day)), side="right")
             for day in (since, "settlement_date")
         )
-        row, payment = _ranges(first, np.maximum(stop - first, 0))
+        row, payment = ranges(first, np.maximum(stop - first, 0))
         amounts = payments["payment"].to_numpy()[payment]
         return pl.Series("coupon", np.bincount(row, amounts, len(rows)), dtype=pl.Float64)
 
@@ -219,7 +220,7 @@ class ResolvedBonds:
             np.searchsorted(_sort_key(payments, pl.col("date")), _sort_key(block, day), "right")
             for day in (pl.col("day"), pl.lit(date.max))
         )
-        row, payment = _ranges(first, stop - first)
+        row, payment = ranges(first, stop - first)
         after, paid_on, interest, principal, outstanding = (
             payments[c].to_numpy()
             for c in ("after", "date", "interest", "principal", "outstanding")
@@ -272,9 +273,3 @@ def _sort_key(frame: pl.DataFrame, day: pl.Expr) -> np.ndarray:
     """`terms_id` and a date as one integer that sorts as the pair does."""
     key = pl.col("terms_id").cast(pl.Int64) * 2**32 + day.cast(pl.Int64)
     return frame.select(key).to_series().to_numpy()
-
-
-def _ranges(first: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every (i, j) with first[i] <= j < first[i] + counts[i]."""
-    row = np.repeat(np.arange(len(first)), counts)
-    return row, np.arange(len(row)) + (first - (np.cumsum(counts) - counts))[row]

@@ -18,6 +18,7 @@ from closemark.bonds.daycounts import (
     months_between,
     share_of_period,
 )
+from closemark.bonds.groups import Groups
 from closemark.core.arithmetic import divide
 from closemark.market.calendars import Calendar
 
@@ -59,13 +60,16 @@ def resolve_periods(
     `date` from which each new `coupon_pct` is earned.
     """
     start, end = pl.col("start"), pl.col("end")
-    coupon, same_payment = pl.col("coupon"), ("terms_id", "pay_date")
-    periods = _periods(terms)
+    coupon, periods = pl.col("coupon"), _periods(terms)
     if steps is not None and not steps.is_empty():
         periods = _stepped(periods, steps)
+    same_bond, same_payment = (
+        Groups.of(periods, "terms_id"),
+        Groups.of(periods, "terms_id", "pay_date"),
+    )
     periods = periods.with_columns(
         coupon=divide(pl.col("coupon_pct"), pl.col("frequency")),
-        coupon_start=start.min().over(same_payment),
+        coupon_start=periods["start"].gather(same_payment.first),
         length=share_of_period(start, end),
         is_whole=(start == pl.col("notional_start")) & (end == pl.col("notional_end")),
         is_canadian=pl.col("day_count") == CANADIAN,
@@ -75,21 +79,19 @@ def resolve_periods(
     ).with_columns(
         quoted_interest=pl.when("is_canadian").then(coupon * pl.col("length")).otherwise("interest")
     )
+    sums = {}
     for prefix in ("", "quoted_"):
-        to_date = pl.col(f"{prefix}interest").cum_sum()
-        periods = periods.with_columns(
-            to_date.shift(fill_value=0.0).over(same_payment).alias(f"{prefix}earned_before"),
-            to_date.last().over(same_payment).alias(f"{prefix}payment"),
-        )
-    length_after = pl.col("length").cum_sum(reverse=True).shift(-1, fill_value=0.0)
+        interest = periods[f"{prefix}interest"].to_numpy()
+        before = sums[f"{prefix}earned_before"] = same_payment.sum_before(interest)
+        sums[f"{prefix}payment"] = (before + interest)[same_payment.last]
+    sums["periods_to_payment"] = same_payment.sum_after(periods["length"].to_numpy())
+    sums["periods_to_maturity"] = same_bond.sum_after(periods["length"].to_numpy())
     is_final = pl.col("pay_date") == pl.col("maturity_date")
-    return periods.with_columns(
+    return periods.hstack(pl.DataFrame(sums, nan_to_null=True)).with_columns(
         _ex_dividend_from(periods, terms, calendar),
-        periods_to_payment=length_after.over(same_payment),
-        periods_to_maturity=length_after.over("terms_id"),
         is_final=is_final,
         # Such a bond's later cash flows are a geometric series.
-        is_regular=pl.col("is_whole").last().over("terms_id")
+        is_regular=pl.lit(periods["is_whole"].gather(same_bond.last))
         & (pl.col("last_coupon_date").is_null() | is_final)
         & ~pl.col("day_count").is_in([ACT_365, ACT_360]),
     )

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from closemark.bonds.daycounts import CANADIAN, DAY_COUNT, ICMA
+from closemark.core.lookup import looked_up
 
 ALWAYS = date(1, 1, 1)
 
@@ -64,7 +65,7 @@ def with_terms(rows: pl.DataFrame, terms: pl.DataFrame, *columns: str) -> pl.Dat
     """Add `columns` of the terms in force on each row's `date`; null where there are none."""
     versions = terms.select("isin", "valid_from", *columns)
     if (terms["valid_from"] == ALWAYS).all():
-        return rows.join(versions.drop("valid_from"), on="isin", how="left", maintain_order="left")
+        return looked_up(rows, versions.drop("valid_from"), ["isin"])
     return (
         rows.with_row_index("_order")
         .sort("date")

@@ -36,13 +36,19 @@ def flag_anomalies(
     )
     peer_move = pl.col("_peer_move_pct")
     stands_out = (move.abs() > limit) & ((move - peer_move.fill_null(0.0)).abs() > limit)
-    rows = rows.with_columns(_peer_move_pct=pl.coalesce(*medians, pl.lit(None, pl.Float64)))
-    flagged = rows.with_row_index("_at").filter(stands_out)
+    # Peers are asked only on the days when some bond is beyond its own limit.
+    flagged = (
+        rows.select("date", *{name for group in peers for name in group}, move, limit)
+        .with_row_index("_at")
+        .filter(pl.col("date").is_in(pl.col("date").filter(move.abs() > limit).implode()))
+        .with_columns(_peer_move_pct=pl.coalesce(*medians, pl.lit(None, pl.Float64)))
+        .filter(stands_out)
+    )
     reasons = [_in_words(*figures) for figures in flagged.select(move, limit, peer_move).rows()]
     anomaly = pl.repeat(None, len(rows), dtype=pl.String, eager=True).alias("anomaly")
     if reasons:
         anomaly.scatter(flagged["_at"], reasons)
-    return rows.drop("_move_pct", "_limit_pct", "_peer_move_pct").with_columns(anomaly)
+    return rows.drop("_move_pct", "_limit_pct").with_columns(anomaly)
 
 
 def _own_history(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.schedule import PAR
-from closemark.bonds.yields import RegularFlows, yield_and_risk
+from closemark.bonds.yields import RegularFlows, yield_alone_pct
 from closemark.pricing.listing import Listing
 from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices
 
@@ -22,6 +22,7 @@ SUSPECT_BP, SUSPECT_SHARE = 10.0, 0.5
 # In a bond's last months a tick is worth many basis points, so a gap must also matter in price.
 SUSPECT_POINTS = 0.1
 
+_KIND = ("country", "group", "coupon_type")
 _DAYS_IN_YEAR = 365.25
 _BLOCK = 8192  # keeps the solver's arrays in the processor's cache
 
@@ -57,6 +58,28 @@ class Neighbours:
         Two wrong neighbours would drag the median, so it must also be far from most of them.
         One whose quote is `held` (moment x bond) has no say.
         """
+        gap = np.full(len(bond), np.nan)
+        at = np.flatnonzero((since != now - 1) | ~self._moved_together[now, bond])
+        gap[at] = self._far_gap_bp(bond[at], since[at], now[at], held)
+        return gap
+
+    @cached_property
+    def _moved_together(self) -> Flags:
+        """Moment x bond: true where its change from the moment before cannot be suspect.
+
+        That is so if it, and all but one of its kind, are within half of `SUSPECT_BP` of one
+        change: it takes two far neighbours. It spares most quotes the search for theirs.
+        """
+        changes = 100 * np.diff(self._bid_yields, axis=0, prepend=np.nan)
+        together = np.ones(changes.shape, dtype=bool)
+        kinds = self.listing.terms.group_by(_KIND).agg(pl.col("bond").unique())
+        for bonds in kinds["bond"].to_list():
+            own = changes[:, bonds].T
+            strays = np.abs(own - _median(own)) > 0.49 * SUSPECT_BP
+            together[:, bonds] &= (~strays & (strays.sum(axis=0) < FEWEST_NEIGHBOURS)).T
+        return together
+
+    def _far_gap_bp(self, bond: Positions, since: Positions, now: Positions, held: Flags) -> Prices:
         near = self._nearest(bond, since, now)
         near[held[now, near]] = -1
         own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
@@ -97,7 +120,7 @@ class Neighbours:
     def _by_distance(self) -> Positions:
         """Rank x version of terms: the versions of its possible neighbours, then -1."""
         terms = self.listing.terms
-        kind = terms.select(pl.struct("country", "group", "coupon_type").rank("dense")).to_numpy()
+        kind = terms.select(pl.struct(_KIND).rank("dense")).to_numpy()
         bond, maturity = terms["bond"].to_numpy(), terms["maturity_date"].to_physical().to_numpy()
         alike = (kind == kind.T) & (bond[:, np.newaxis] != bond)
         ahead = maturity - maturity[:, np.newaxis]
@@ -149,7 +172,7 @@ def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Pric
     later = np.ceil(periods) - 1
     to_next = periods - later
     flows = RegularFlows(to_next, coupon, coupon, later, PAR)
-    return yield_and_risk(flows, clean + coupon * (1 - to_next), frequency)["yield_pct"]
+    return yield_alone_pct(flows, clean + coupon * (1 - to_next), frequency)
 
 
 def _changes_bp(

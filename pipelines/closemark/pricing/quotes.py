@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from closemark.core.lookup import NOWHERE, positions
+
 FIXINGS = ("11:00", "16:00", "17:15")
 CLOSE = FIXINGS[-1]
 
@@ -41,26 +43,47 @@ def lay_out(
     sources: Sequence[str] = ("primary", "indicative"),
 ) -> Quotes:
     """The quotes of the first of `sources` that has one; the family's own before anyone's."""
-    rows = placed(prices.filter(offered_to(family), pl.col("source").is_in(sources)), days, isins)
+    source = pl.col("source").cast(pl.Enum(sources), strict=False).to_physical()
+    rows = (
+        prices.lazy()
+        .select("date", "isin", "fixing", "bid", "offer", "family", source=source)
+        .filter(pl.col("source").is_not_null(), offered_to(family))
+        .select(
+            "date",
+            "bid",
+            "offer",
+            **_axes(isins),
+            rank=2 * pl.col("source") + pl.col("family").is_null(),
+        )
+        .drop_nulls("bond")
+        .collect(engine="in-memory")
+    )
     shape = (len(days), len(FIXINGS), len(isins))
     quotes = Quotes(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
-    where, bid, offer = places(rows), rows["bid"].to_numpy(), rows["offer"].to_numpy()
-    names_family = rows["family"].is_not_null().to_numpy()
-    for source in reversed(sources):
-        from_source = (rows["source"] == source).to_numpy()
-        for layer in (from_source & ~names_family, from_source & names_family):
-            at = tuple(axis[layer] for axis in where)
-            quotes.bid[at], quotes.offer[at] = bid[layer], offer[layer]
-            quotes.indicative[at] = source == "indicative"
+    day = positions(rows, days.to_frame(), ["date"])
+    time, bond, rank, bid, offer = (
+        rows[name].to_numpy() for name in ("time", "bond", "rank", "bid", "offer")
+    )
+    cell = (day * len(FIXINGS) + time) * len(isins) + bond
+    for place in reversed(range(2 * len(sources))):
+        layer = np.flatnonzero((rank == place) & (day != NOWHERE))
+        at = cell[layer]
+        quotes.bid.ravel()[at], quotes.offer.ravel()[at] = bid[layer], offer[layer]
+        quotes.indicative.ravel()[at] = sources[place // 2] == "indicative"
     return quotes
+
+
+def _axes(isins: pl.Series) -> dict[str, pl.Expr]:
+    return {
+        "bond": pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
+        "time": pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical(),
+    }
 
 
 def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
     """The rows whose date and isin are among these, ready for `places`."""
-    bond = pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical()
-    time = pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical()
     return (
-        rows.with_columns(bond=bond, time=time)
+        rows.with_columns(**_axes(isins))
         .drop_nulls("bond")
         .join(days.to_frame().with_row_index("day"), on="date")
     )
@@ -73,5 +96,5 @@ def places(rows: pl.DataFrame) -> tuple[Positions, ...]:
 
 def latest(happened: Flags) -> NDArray[np.int32]:
     """Along the first axis, the position of the last True so far; 0 before any."""
-    positions = np.arange(len(happened), dtype=np.int32).reshape(-1, *[1] * (happened.ndim - 1))
-    return np.maximum.accumulate(happened * positions, axis=0)
+    numbers = np.arange(len(happened), dtype=np.int32).reshape(-1, *[1] * (happened.ndim - 1))
+    return np.maximum.accumulate(happened * numbers, axis=0)

@@ -7,6 +7,7 @@ import polars as pl
 from closemark.bonds.terms import resolve_terms
 from closemark.core.arithmetic import ordered_sums
 from closemark.core.dates import month_starts
+from closemark.core.lookup import looked_up
 from closemark.families.base import Outcome, Stop, Window, at_checkpoints
 from closemark.families.card import marks, positions, rebalance, returns
 from closemark.families.card.definition import BASIS, FAMILY, CardIndex
@@ -46,11 +47,7 @@ def calculate(window: Window[CardIndex]) -> Outcome:
     totals = returns.totals(held).join(days, on=INDEX_DAY, maintain_order="left")
     levels = returns.levels(totals, opening_levels)
     wholes = ("is_first", "opens", "previous_settlement", "previous_worth", "unhedged")
-    held = held.join(
-        levels.select(*INDEX_DAY, *wholes, whole="market_value"),
-        on=INDEX_DAY,
-        maintain_order="left",
-    )
+    held = looked_up(held, levels.select(*INDEX_DAY, *wholes, whole="market_value"), INDEX_DAY)
     new_values = ordered_sums(opened, INDEX_DAY, whole=returns.MARKET_VALUE)
     bought = _constituents(opened.join(new_values, on=INDEX_DAY, maintain_order="left"))
     earning = held.filter(~pl.col("is_first"))

@@ -6,12 +6,14 @@ A *position* is one bond in one index for one month. Its values are per 100 of p
 from collections.abc import Iterator
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.bonds.terms import with_terms
 from closemark.core.arithmetic import divide
+from closemark.core.lookup import NOWHERE, Positions, looked_up, matches, positions
 from closemark.families.base import Feeds, Stop
 from closemark.families.card.rates import price_stop, rate_stop, with_rates
 from closemark.market.currencies import ExchangeRates
@@ -100,32 +102,28 @@ def _with_deposit_rates(rows: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
 
 def hold(
     days: pl.DataFrame,
-    positions: pl.DataFrame,
+    opened: pl.DataFrame,
     marks: pl.DataFrame,
     bonds: ResolvedBonds,
     rates: ExchangeRates,
 ) -> pl.DataFrame:
     """Each position on each day, with `CLOSE` and the same as `previous_`.
 
-    `days` has date, index_id and `since`: the date of the `positions` that the day goes on from.
+    `days` has date, index_id and `since`: the date of the positions `opened` that it goes on from.
     """
-    seeds = positions.sort(*INDEX_DAY, "isin").select(
+    seeds = opened.sort(*INDEX_DAY, "isin").select(
         *("index_id", *TERMS), pl.col(*CLOSE).name.prefix("previous_"), since="date"
     )
-    rows = days.select(*INDEX_DAY, "since").join(
-        seeds.with_row_index("position"), on=["since", "index_id"], maintain_order="left_right"
-    )
+    key = ["since", "index_id"]
+    day, seed = matches(days, seeds, key)
+    rows = days.select(*INDEX_DAY, "since")[day].hstack(seeds.drop(key)[seed])
     rows = with_rates(_marked(rows, marks, quoted_in="currency"), rates)
-    rows = rows.with_columns(earlier=pl.int_range(pl.len())).with_columns(
-        pl.col("earlier").shift().over("position")
-    )
-    earlier = pl.col("earlier")
     # The holder before the index's first day had that day's coupon.
     coupon = pl.col("coupon") * (pl.col("date") > pl.col("since"))
-    rows = rows.with_columns(coupons=coupon + earlier.is_null() * pl.col("previous_coupons"))
-    rows = rows.with_columns(pl.col("coupons").cum_sum().over("position")).with_columns(
-        cash=_cash()
-    )
+    age = days.select(pl.int_range(pl.len()).over(key)).to_series().to_numpy()[day]
+    before, coupons = _day_by_day(rows.with_columns(coupon), seed, age, len(seeds))
+    rows = rows.with_columns(before, coupons).with_columns(cash=_cash())
+    earlier = pl.col("earlier")
 
     elapsed = (pl.col("settlement_date") - pl.col("opened")).dt.total_days()
     dirty_price = ~pl.col("redeemed") * (pl.col("clean_price") + pl.col("accrued"))
@@ -141,15 +139,32 @@ def hold(
     )
 
 
+def _day_by_day(
+    rows: pl.DataFrame, position: Positions, age: Positions, count: int
+) -> tuple[pl.Series, pl.Series]:
+    """Each position's row of the day before, and its coupons so far. `age` counts its days."""
+    coupon, carried = rows["coupon"].to_numpy(), rows["previous_coupons"].to_numpy()
+    earlier, coupons = np.empty(len(rows), np.int64), np.empty(len(rows))
+    latest = np.full(count, NOWHERE)
+    for days_held in range(age.max(initial=-1) + 1):
+        at = np.flatnonzero(age == days_held)
+        earlier[at], latest[position[at]] = latest[position[at]], at
+        coupons[at] = coupon[at] + (coupons[earlier[at]] if days_held else carried[at])
+    return (
+        pl.Series("earlier", earlier).cast(pl.UInt32, strict=False),
+        pl.Series("coupons", coupons, nan_to_null=True),
+    )
+
+
 def hedge_gain(face_value: pl.Expr, share_of_month: pl.Expr) -> pl.Expr:
     """The forward sale against today's spot. Its rate goes evenly from the opening spot (5.7.2)."""
     spot, forward = pl.col("opening_spot"), pl.col("opening_forward")
     return face_value * (spot + (forward - spot) * share_of_month - pl.col("spot"))
 
 
-def with_face_values(positions: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
+def with_face_values(opened: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
     """The hedged positions, with their value at the month end if their yields do not change."""
-    rows = positions.drop_nulls("opening_forward").with_columns(
+    rows = opened.drop_nulls("opening_forward").with_columns(
         settlement_date=pl.col("effective_date").dt.month_end()
     )
     price = _at_opening_yield(rows, bonds)
@@ -168,19 +183,23 @@ def _cash() -> pl.Expr:
 
 def _at_opening_yield(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.Expr:
     """Each hedged row's dirty price, worked out once for all of the indexes that hold it."""
-    key = ["terms_id", "settlement_date", "yield_pct"]
-    hedged = pl.when(pl.col("opening_forward").is_not_null()).then("opening_yield_pct")
-    wanted = rows.select("terms_id", "settlement_date", yield_pct=hedged)
-    distinct = wanted.drop_nulls().unique()
-    prices = distinct.with_columns(price=bonds.dirty_price_at_yield(distinct))
-    return pl.lit(
-        wanted.join(prices, on=key, how="left", maintain_order="left")["price"].fill_null(0.0)
-    )
+    key = ["terms_id", "settlement_date"]
+    wanted = rows.select(*key, "opening_forward", yield_pct="opening_yield_pct")
+    wanted = wanted.with_row_index("row").drop_nulls()
+    own, twin = np.arange(len(wanted)), positions(wanted, wanted, key)
+    # An index that started within the month opened the same bond at another yield.
+    rates = wanted["yield_pct"].to_numpy()
+    source = np.where(rates[twin] == rates, twin, own)
+    distinct, prices = np.zeros(len(wanted)), np.zeros(len(rows))
+    priced = bonds.dirty_price_at_yield(wanted.filter(source == own))
+    distinct[source == own] = priced.fill_null(0.0).to_numpy()
+    prices[wanted["row"].to_numpy()] = distinct[source]
+    return pl.lit(pl.Series(prices))
 
 
 def _marked(rows: pl.DataFrame, marks: pl.DataFrame, *also: str, **renamed: str) -> pl.DataFrame:
     wanted = marks.select("date", "isin", "maturity_date", *_MARKS, *also, **renamed)
-    return rows.join(wanted, on=["date", "isin"], how="left", maintain_order="left")
+    return looked_up(rows, wanted, ["date", "isin"])
 
 
 def faults(rows: pl.DataFrame, terms: pl.DataFrame, rates: ExchangeRates) -> Iterator[Stop]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core.dates import DAY, month_start
+from closemark.core.lookup import looked_up
 from closemark.families.base import Feeds, Outcome, Window, at_checkpoints
 from closemark.families.card.definition import FAMILY, MARKET, CardIndex
 from closemark.families.card.markets import first_profile_month, with_calendars
@@ -124,9 +125,7 @@ def _grid(days: pl.Series, isins: pl.Series, terms: pl.DataFrame, feeds: Feeds) 
     )
     # A bond that has been repaid stays to the month end, as the cash that it has become.
     alive = pl.col("can_be_valued") & (pl.col("maturity_date") >= pl.col("month"))
-    return grid.join(
-        open_days, on=["date", "calendar"], how="left", maintain_order="left"
-    ).with_columns(
+    return looked_up(grid, open_days, ["date", "calendar"]).with_columns(
         pl.col("is_open").fill_null(False),
         is_alive=alive.fill_null(False),
         days_left=(pl.col("maturity_date") - pl.col("date")).dt.total_days(),
@@ -145,7 +144,7 @@ def _with_quotes(
     reviews = feeds.rows("price_reviews", days[0] + DAY, days[-1])
     reviewed = reviewed_closes(closes.drop_nulls("bid"), reviews, FAMILY)
     counts = pl.col("is_open") | pl.col("decision").eq_missing("overridden")  # CaRD 5.2.1
-    return grid.join(reviewed, on=["date", "isin"], how="left", maintain_order="left").with_columns(
+    return looked_up(grid, reviewed, ["date", "isin"]).with_columns(
         indicative=quotes.indicative[:, -1].ravel(),
         fresh=(counts & pl.col("is_alive") & (pl.col("bid") > 0)).fill_null(False),
     )
@@ -204,7 +203,7 @@ def _with_readiness(
     short = pl.DataFrame(waits, schema, orient="row")
     rolled = short.drop_nulls("reason").group_by("date").agg(pl.col("reason").str.join("; "))
     short = short.with_columns(is_rolled=pl.col("reason").is_not_null()).drop("reason")
-    grid = grid.join(short, on=["date", "currency"], how="left", maintain_order="left")
+    grid = looked_up(grid, short, ["date", "currency"])
     is_rolled = pl.col("is_rolled").fill_null(False)
     return grid.with_columns(is_rolled, in_reference=reference.ravel()), rolled
 

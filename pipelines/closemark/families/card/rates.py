@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from closemark.core.lookup import looked_up
 from closemark.families.base import Stop
 from closemark.market.currencies import ExchangeRates, missing_rate
 
@@ -19,7 +20,7 @@ def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
     table = pairs.join(days.to_frame(), how="cross", maintain_order="left_right").hstack(
         pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True)
     )
-    return rows.join(table, on=[*pair, "date"], how="left", maintain_order="left")
+    return looked_up(rows, table, [*pair, "date"])
 
 
 def rate_stop(

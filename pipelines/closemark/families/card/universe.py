@@ -105,6 +105,7 @@ def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.
     amounts = feeds.rows("amounts").sort("date")
     available = pl.col("outstanding") - pl.col("unavailable").fill_null(0.0)
     quotes = tape.select("date", "isin", "clean_price", "first_quoted", "shortfall")
+    quotes = quotes.filter(pl.col("date").is_in(occasions["date"].implode()))
     is_known = (pl.col("issue_date") <= pl.col("date")) | pl.col("clean_price").is_not_null()
     is_current = (pl.col("sector") == "sovereign") & (pl.col("maturity_date") > pl.col("date"))
     rows = (

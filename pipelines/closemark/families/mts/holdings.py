@@ -6,6 +6,7 @@ import polars as pl
 
 from closemark.bonds.terms import with_terms
 from closemark.core.arithmetic import divide, ordered_sums
+from closemark.core.lookup import NOWHERE, looked_up, matches, positions
 from closemark.families.base import Stop
 from closemark.families.mts.marks import BOND_DAY
 from closemark.pricing.quotes import FIXINGS
@@ -28,23 +29,23 @@ def due(
 ) -> pl.DataFrame:
     """For each index and day, the profile whose effective date is in the column `month`.
 
-    `mark` is the bond's row in `marks`, or null.
+    `mark` is the bond's row in `marks`, or `NOWHERE`.
     """
     days = timetable.select(
         *(*INDEX_DAY, "basis", "is_first", "is_rebalance", "day_before", "previous_settlement"),
         effective_date=month,
     )
     profiles = book.sort("index_id", "effective_date", "isin")
-    keys = marks.select(BOND_DAY).with_row_index("mark")
-    return days.join(profiles, on=["index_id", "effective_date"], maintain_order="left_right").join(
-        keys, on=BOND_DAY, how="left", maintain_order="left"
-    )
+    month_key = ["index_id", "effective_date"]
+    day, holding = matches(days, profiles, month_key)
+    rows = days[day].hstack(profiles.drop(month_key)[holding])
+    return rows.with_columns(mark=pl.Series(positions(rows, marks, BOND_DAY)))
 
 
 def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
     """A stop for each index that should hold a bond with no mark, unless it has been repaid."""
     # By the terms of the day before: new ones could date a repayment that the index never had.
-    gaps = rows.filter(pl.col("mark").is_null()).with_columns(day="date", date="day_before")
+    gaps = rows.filter(mark=NOWHERE).with_columns(day="date", date="day_before")
     gaps = with_terms(gaps, terms, "maturity_date")
     repaid = (pl.col("maturity_date") <= pl.col("previous_settlement")).fill_null(False)
     first_gaps = gaps.filter(~repaid).unique("index_id", keep="first", maintain_order=True)
@@ -77,7 +78,7 @@ def revived(holdings: pl.DataFrame) -> Iterator[Stop]:
 
 def valued(rows: pl.DataFrame, marks: pl.DataFrame, *also: str) -> pl.DataFrame:
     """The rows that have a mark, with it and their `market_value`."""
-    rows = rows.drop_nulls("mark")
+    rows = rows.remove(mark=NOWHERE)
     stale = pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False) & _LIVE
     return rows.hstack(marks.select(*_MARKS, *also, stale=stale)[rows["mark"]]).with_columns(
         market_value=HUNDREDS * _LIVE * (pl.col("clean_price") + pl.col("accrued")),
@@ -90,15 +91,19 @@ def valued(rows: pl.DataFrame, marks: pl.DataFrame, *also: str) -> pl.DataFrame:
 
 def totals(holdings: pl.DataFrame) -> pl.DataFrame:
     """Per index and day: the published analytics, and the values that the levels divide."""
-    value, par = pl.col("market_value"), pl.col("par") * _LIVE
-    with_yield = value * pl.col("yield_pct").is_not_null()
-    risk = value * pl.col("modified_duration")
+    value, par = pl.col("market_value"), pl.col("live_par")
+    live_hundreds, risk = pl.col("live_hundreds"), pl.col("risk")
+    holdings = holdings.with_columns(
+        live_par=pl.col("par") * _LIVE,
+        live_hundreds=HUNDREDS * _LIVE,
+        risk=value * pl.col("modified_duration"),
+    )
     at_fixings: dict[str, pl.Expr] = {}
     for fixing in FIXINGS:
         clean = pl.col(f"clean_{fixing}")
         at_fixings |= {
-            f"clean_{fixing}": HUNDREDS * _LIVE * clean,
-            f"dirty_{fixing}": HUNDREDS * _LIVE * (clean + pl.col("accrued")),
+            f"clean_{fixing}": live_hundreds * clean,
+            f"dirty_{fixing}": live_hundreds * (clean + pl.col("accrued")),
             f"held_{fixing}": pl.col(f"held_{fixing}") & _LIVE,
         }
     sums = ordered_sums(
@@ -110,7 +115,7 @@ def totals(holdings: pl.DataFrame) -> pl.DataFrame:
         cash=pl.col("cash"),
         repaid=HUNDREDS * ~_LIVE * pl.col("clean_price"),
         opening_value=HUNDREDS * (pl.col("previous_clean_price") + pl.col("previous_accrued")),
-        with_yield=with_yield,
+        with_yield=value * pl.col("yield_pct").is_not_null(),
         risk=risk,
         yield_pct=risk * pl.col("yield_pct"),
         coupon_pct=par * pl.col("coupon_pct"),
@@ -135,8 +140,6 @@ def weighted(holdings: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
     """The holdings as they are published, given each index and day's `market_value`."""
     whole = sums.select(*INDEX_DAY, whole="market_value")
     share = divide(pl.col("market_value"), pl.col("whole"))
-    return (
-        holdings.select(*INDEX_DAY, "isin", "basis", "par", "market_value", "cash")
-        .join(whole, on=INDEX_DAY, how="left", maintain_order="left")
-        .with_columns(weight=pl.when(pl.col("whole") != 0).then(share).otherwise(0.0))
-    )
+    rows = holdings.select(*INDEX_DAY, "isin", "basis", "par", "market_value", "cash")
+    weight = pl.when(pl.col("whole") != 0).then(share).otherwise(0.0)
+    return looked_up(rows, whole, INDEX_DAY).with_columns(weight=weight)

@@ -5,6 +5,7 @@ import polars as pl
 from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.bonds.terms import has_plain_cash_flows, with_terms
+from closemark.core.lookup import looked_up
 from closemark.families.base import Window, at_checkpoints
 from closemark.families.mts.definition import MtsIndex
 from closemark.families.mts.ratings import with_ratings
@@ -70,7 +71,7 @@ def mark(
         "isin", pl.col(*_CARRIED).name.prefix("previous_"), basis="owner", previous_day="date"
     )
     rows = (
-        rows.join(previous, on=["previous_day", "basis", "isin"], how="left", maintain_order="left")
+        looked_up(rows, previous, ["previous_day", "basis", "isin"])
         .filter(~pl.col("redeemed") | ~pl.col("previous_redeemed"))
         .with_columns(_since=pl.coalesce("previous_settlement_date", "settlement_date"))
     )
