@@ -23,6 +23,19 @@ MEASURES = (
 # Small enough for the solver's arrays to stay in the processor's cache.
 _BLOCK_ROWS = 8192
 _IS_LAST = pl.col("period") == pl.col("last_period")
+_LISTED_FROM = ("terms_id", "day", "left", "periods_to_maturity", "is_ex", "pay_date")
+# Of use only while the periods are resolved, and so not copied for each bond-day.
+_SPENT = (
+    "ex_dividend_days",
+    "first_coupon_date",
+    "last_coupon_date",
+    "step",
+    "length",
+    "interest",
+    "quoted_interest",
+    "period",
+    "last_period",
+)
 
 
 @dataclass(frozen=True)
@@ -130,7 +143,7 @@ class ResolvedBonds:
         accrued = pl.col("earned") - is_ex * pl.col("payment")
         quoted_accrued = pl.col("quoted_earned") - is_ex * pl.col("quoted_payment")
         return (
-            self.periods[found]
+            self.periods.drop(_SPENT)[found]
             .hstack(rows.select("settlement_date", "clean_price"))
             .with_columns(
                 day=pl.col("settlement_date").clip(start, end),
@@ -157,22 +170,24 @@ class ResolvedBonds:
         for at, flows in self._blocks(position):
             for name, values in yield_and_risk(flows, price[at], frequency[at]).items():
                 risk[name][at] = values
-        return pl.DataFrame(risk, nan_to_null=True)
+        return pl.DataFrame([pl.Series(name, risk[name], nan_to_null=True) for name in RISK])
 
     def _blocks(self, position: pl.DataFrame) -> Iterator[tuple[np.ndarray, CashFlows]]:
         """The rows of living bonds, some at a time, with their cash flows."""
-        columns = position.select(
-            *("terms_id", "day", "pay_date", "is_ex", "left", "next_coupon", "coupon"),
-            *("periods_to_payment", "periods_to_maturity"),
-            redemption=self._redemption,
+        regular, alive, *columns = position.select(
+            "is_regular",
             is_alive=self._is_alive,
+            time_to_first=pl.col("left") + pl.col("periods_to_payment"),
+            first="next_coupon",
+            coupon="coupon",
+            count=pl.col("periods_to_maturity") - pl.col("periods_to_payment"),
+            principal=self._redemption,
         )
-        regular, alive = position["is_regular"].to_numpy(), columns["is_alive"].to_numpy()
-        paths = ((regular & alive, _regular_flows), (~regular & alive, self._listed_flows))
-        for chosen, flows_of in paths:
-            rows = np.flatnonzero(chosen)
-            for number, block in enumerate(columns.filter(chosen).iter_slices(_BLOCK_ROWS)):
-                yield rows[number * _BLOCK_ROWS :][: len(block)], flows_of(block)
+        arrays = {column.name: column.to_numpy() for column in columns}
+        for at in _in_blocks(regular & alive):
+            yield at, RegularFlows(**{name: values[at] for name, values in arrays.items()})
+        for at in _in_blocks(~regular & alive):
+            yield at, self._listed_flows(position.select(_LISTED_FROM)[at])
 
     @cached_property
     def _payments(self) -> pl.DataFrame:
@@ -255,14 +270,9 @@ def _to_effective_maturity(periods: pl.DataFrame, terms: pl.DataFrame) -> pl.Dat
     )
 
 
-def _regular_flows(block: pl.DataFrame) -> CashFlows:
-    return RegularFlows(
-        time_to_first=(block["left"] + block["periods_to_payment"]).to_numpy(),
-        first=block["next_coupon"].to_numpy(),
-        coupon=block["coupon"].to_numpy(),
-        count=(block["periods_to_maturity"] - block["periods_to_payment"]).to_numpy(),
-        principal=block["redemption"].to_numpy(),
-    )
+def _in_blocks(chosen: pl.Series) -> Iterator[np.ndarray]:
+    rows = np.flatnonzero(chosen.to_numpy())
+    return (rows[first : first + _BLOCK_ROWS] for first in range(0, len(rows), _BLOCK_ROWS))
 
 
 def _floats(frame: pl.DataFrame, *columns: str) -> list[np.ndarray]:
@@ -271,5 +281,5 @@ def _floats(frame: pl.DataFrame, *columns: str) -> list[np.ndarray]:
 
 def _sort_key(frame: pl.DataFrame, day: pl.Expr) -> np.ndarray:
     """`terms_id` and a date as one integer that sorts as the pair does."""
-    key = pl.col("terms_id").cast(pl.Int64) * 2**32 + day.cast(pl.Int64)
-    return frame.select(key).to_series().to_numpy()
+    terms_id, days = frame.select("terms_id", day=day.to_physical())
+    return np.multiply(terms_id.to_numpy(), 2**32, dtype=np.int64) + days.to_numpy()

@@ -26,7 +26,10 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
     is_whole = np.ones(len(table), dtype=bool)
     for name in on:
         own, theirs, count = _numbered(rows[name], table[name])
-        wanted, held, cells = wanted * count + own, held * count + theirs, cells * count
+        for numbers, digit in ((wanted, own), (held, theirs)):
+            numbers *= count
+            numbers += digit
+        cells *= count
         is_whole &= theirs > 0
         if cells > most:
             used, numbers = np.unique(np.concatenate([wanted, held]), return_inverse=True)
@@ -37,22 +40,27 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
 
 
 def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions, int]:
-    """Both as numbers from 1 and below a count, with 0 for what `held` cannot have."""
+    """Both as numbers below a count. The first and the last are for what `held` cannot have."""
     if held.dtype == pl.String:
         known = pl.Enum(held.drop_nulls().unique())
         wanted, held = wanted.cast(known, strict=False), held.cast(known)
-    wanted, held = (column.to_physical().cast(pl.Int64) for column in (wanted, held))
-    low, high = (end if isinstance(end, int) else 0 for end in (held.min(), held.max()))
-    own, theirs = (column.fill_null(low - 1).to_numpy() - (low - 1) for column in (wanted, held))
-    count = high - low + 2
-    own[(own < 0) | (own >= count)] = 0
-    return own, theirs, count
+    ends = held.to_physical().min(), held.to_physical().max()
+    low, high = (end if isinstance(end, int) else 0 for end in ends)
+
+    def numbers(column: pl.Series) -> Positions:
+        if column.has_nulls():
+            column = column.cast(pl.Int64).fill_null(low - 1)
+        found: Positions = np.subtract(column.to_numpy(), low - 1, dtype=np.int64)
+        return found.clip(0, high - low + 2, out=found)
+
+    return numbers(wanted.to_physical()), numbers(held.to_physical()), high - low + 3
 
 
 def taken(table: pl.DataFrame, at: Positions) -> pl.DataFrame:
     """The table's rows at these positions, with nulls for `NOWHERE`."""
-    index = pl.Series(at).cast(pl.UInt32, strict=False)
-    return table.select(pl.all().gather(index))
+    if at.min(initial=0) > NOWHERE:
+        return table[at]
+    return table.select(pl.all().gather(pl.Series(at).cast(pl.UInt32, strict=False)))
 
 
 def looked_up(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
