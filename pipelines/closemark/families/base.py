@@ -5,6 +5,7 @@ market. Any split of a range into windows must give the same bits, so whatever a
 earlier days it either reads from the feeds or carries as state.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -171,10 +172,8 @@ def at_checkpoints(rows: pl.DataFrame, days: Sequence[date], window: Window[Any]
 
     Rows dated `window.after` serve a checkpoint that comes before all of `days`.
     """
-    sources = [
-        max((day for day in days if day <= checkpoint), default=window.after)
-        for checkpoint in window.checkpoints
-    ]
+    known = [window.after, *sorted(days)]
+    sources = [known[bisect_right(known, day, lo=1) - 1] for day in window.checkpoints]
     pairs = pl.DataFrame({"date": sources, "_checkpoint": window.checkpoints})
     chosen = rows.join(pairs, on="date", maintain_order="left")
     return chosen.with_columns(date=pl.col("_checkpoint")).drop("_checkpoint")

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from closemark.core import contracts
+from closemark.core.lookup import looked_up
 from closemark.families.base import Partition
 
 WEIGHT_TOLERANCE = 1e-9
@@ -79,10 +80,11 @@ def _weights_sum_to_one(evidence: Evidence) -> Iterator[pl.DataFrame]:
 
 def _return_is_the_constituents(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """The levels come from values and divisors; this comes from each bond's own gain."""
-    held = evidence["constituents"].join(
-        evidence["bond_analytics"].select("date", "isin", "basis", "price_change", "income"),
-        on=["date", "isin", "basis"],
-        how="left",
+    bond_day = ["date", "isin", "basis"]
+    held = looked_up(
+        evidence["constituents"],
+        evidence["bond_analytics"].select(*bond_day, "price_change", "income"),
+        bond_day,
     )
     gains = held.group_by(_DAY).agg(
         gain=(pl.col("par") * (pl.col("price_change") + pl.col("income"))).sum()

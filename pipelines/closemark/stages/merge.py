@@ -230,4 +230,10 @@ def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _in_order(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.sort(*dict.fromkeys(["date", *contract.key]))
+    order = list(dict.fromkeys(["date", *contract.key]))
+    # The longest tables are made in this order, and seeing that costs a fraction of sorting.
+    rises = pl.lit(False)
+    for column in map(pl.col, reversed(order)):
+        later, earlier = column.slice(1), column.slice(0, max(len(rows) - 1, 0))
+        rises = (later > earlier) | ((later == earlier) & rises)
+    return rows if rows.select(rises.fill_null(False).all()).item() else rows.sort(order)

@@ -15,7 +15,7 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.config import Settings
-from closemark.core.dates import DAY, month_end_before
+from closemark.core.dates import DAY, month_end_before, month_starts
 from closemark.families.base import Family, IndexDefinition, Stop
 from closemark.families.catalogue import family_named
 from closemark.stages.run import Run
@@ -23,6 +23,7 @@ from closemark.store.inputs import Inputs
 from closemark.store.manifest import FamilyRecord, Record
 
 _ROWS_AT_ONCE, _MOST_YEARS_AT_ONCE = 600_000, 7
+_MOST_ROWS_IN_A_YEAR = 2_000_000  # a larger market is taken a quarter at a time, to spare memory
 
 
 class Job(Record):
@@ -101,19 +102,24 @@ class InForce:
         return min((month_end_before(first) for first, _ in spans), default=None)
 
     @cached_property
-    def years_at_once(self) -> int:
-        """A window costs as much to set up as a small market's year, so those take several."""
+    def _rows_a_year(self) -> int:
         rows: Counter[int] = Counter()
         for batch in self.run.batches:
             if batch.feed in self.family.clock_feeds and batch.first_date and batch.last_date:
                 years = range(batch.first_date.year, batch.last_date.year + 1)
                 rows.update(dict.fromkeys(years, batch.rows_stored // len(years)))
-        return min(max(_ROWS_AT_ONCE // max([1, *rows.values()]), 1), _MOST_YEARS_AT_ONCE)
+        return max([1, *rows.values()])
+
+    @property
+    def years_at_once(self) -> int:
+        """A window costs as much to set up as a small market's year, so those take several."""
+        return min(max(_ROWS_AT_ONCE // self._rows_a_year, 1), _MOST_YEARS_AT_ONCE)
 
     def stretches(self, first: date, last: date) -> list[tuple[date, date]]:
-        """The days from `first` to `last`, cut at some year ends."""
-        years = (y for y in range(first.year + 1, last.year + 1) if y % self.years_at_once == 0)
-        starts = [date(year, 1, 1) for year in years]
+        """The days from `first` to `last`, cut at some year ends, or at each quarter's end."""
+        apart = 3 if self._rows_a_year > _MOST_ROWS_IN_A_YEAR else 12 * self.years_at_once
+        months = month_starts(first, last)[1:]
+        starts = [month for month in months if (12 * month.year + month.month - 1) % apart == 0]
         return list(zip([first, *starts], [*(day - DAY for day in starts), last], strict=True))
 
     def windows(self, job: Job) -> list[tuple[date, date]]:

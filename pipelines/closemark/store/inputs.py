@@ -97,9 +97,9 @@ class Inputs:
 def newest(contract: Contract, versions: pl.DataFrame) -> pl.DataFrame:
     """One row per key: each column as last given since the key was last deleted."""
     key = contract.key
-    replaced = versions.filter("_replaces").select(key).unique()
-    if replaced.is_empty():
+    if not versions["_replaces"].any():
         return versions
+    replaced = versions.filter("_replaces").select(key).unique()
     batch, deleted = pl.col("batch_id"), pl.col("deleted")
     since_deletion = batch > batch.filter(deleted).max().fill_null(0)
     merged = (
