@@ -1,4 +1,4 @@
-"""The full backfill against its floor, and with ten times the bonds."""
+"""The full backfill against its floor, with ten times the bonds, and as the small demo."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,17 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.load import Load
-from benchmarks.measuring import Figure, Took, apart, as_long, memory, timed, total
+from benchmarks.measuring import (
+    CLOSEMARK,
+    Figure,
+    Took,
+    apart,
+    as_long,
+    command,
+    memory,
+    timed,
+    total,
+)
 
 _HEAVY_SHARE = 0.02  # of the backfill, from which a stage is listed
 
@@ -29,6 +39,11 @@ def scale(load: Load) -> Iterator[Figure]:
     quotes = f"{tenfold.quotes:,} quotes against {usual.quotes:,}"
     yield as_long(f"Ten times the bonds, {quotes}", tenfold.took, usual.took, 12)
     yield memory("Peak memory with ten times the bonds", tenfold.peak_gb, 8)
+
+
+def demo(load: Load) -> Iterator[Figure]:
+    took, _ = timed(command, *CLOSEMARK, "demo", "--workspace", load.folder / "demo")
+    yield Figure("closemark demo, size small, with its report", took)
 
 
 def _floor(root: Path, scratch: Path) -> Took:

@@ -11,7 +11,7 @@ from pathlib import Path
 import closemark
 from benchmarks import backfill, night, queries
 from benchmarks.load import Load
-from benchmarks.measuring import Figure, apart, clocks, since
+from benchmarks.measuring import BenchmarkError, Figure, apart, clocks, since
 from closemark.demo.scenario import Scenario
 
 
@@ -29,8 +29,9 @@ MEASURES: dict[str, Callable[[Load], Iterable[Figure]]] = {
     "backfill": backfill.backfill,
     "night": night.night,
     "commands": night.commands,
-    "scale": backfill.scale,
     "queries": queries.queries,
+    "demo": backfill.demo,
+    "scale": backfill.scale,
 }
 
 
@@ -52,12 +53,21 @@ def main() -> None:
     )
     # As an installation has it, even where Python is told to write no bytecode.
     compileall.compile_dir(closemark.__path__[0], quiet=1)
-    start = clocks()
+    start, failures = clocks(), []
     with tempfile.TemporaryDirectory(prefix="closemark-bench-") as folder:
         load = Load(Path(options.keep or folder).resolve(), Scenario(size=options.size))
         for name in (name for name in MEASURES if name in (options.names or MEASURES)):
-            for f in MEASURES[name](load):
-                met = {True: "yes", False: "no", None: ""}[f.is_met]
-                cells = (f.measure, f.ours, f.against, f.result, f.reach, met)
-                print("|", " | ".join(map(str, cells)), "|", flush=True)
+            try:
+                for figure in MEASURES[name](load):
+                    _print(figure)
+            except BenchmarkError as error:
+                failures.append(f"{name} failed: {error}")
     print(f"\nAll of it took {since(start)}.")
+    if failures:
+        raise SystemExit("\n".join(failures))
+
+
+def _print(figure: Figure) -> None:
+    met = {True: "yes", False: "no", None: ""}[figure.is_met]
+    cells = (figure.measure, figure.ours, figure.against, figure.result, figure.reach, met)
+    print("|", " | ".join(map(str, cells)), "|", flush=True)

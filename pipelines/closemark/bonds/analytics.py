@@ -282,4 +282,5 @@ def _floats(frame: pl.DataFrame, *columns: str) -> list[np.ndarray]:
 def _sort_key(frame: pl.DataFrame, day: pl.Expr) -> np.ndarray:
     """`terms_id` and a date as one integer that sorts as the pair does."""
     terms_id, days = frame.select("terms_id", day=day.to_physical())
-    return np.multiply(terms_id.to_numpy(), 2**32, dtype=np.int64) + days.to_numpy()
+    key: np.ndarray = np.multiply(terms_id.to_numpy(), 2**32, dtype=np.int64) + days.to_numpy()
+    return key

@@ -22,6 +22,7 @@ from closemark.store.manifest import IndexRecord
 from closemark.store.results import PUBLICATION, stamp, state_file, table_file
 
 Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
+_LONG_ROWS = 5_000
 
 
 @dataclass(frozen=True)
@@ -231,9 +232,11 @@ def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _in_order(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
     order = list(dict.fromkeys(["date", *contract.key]))
+    if len(rows) < _LONG_ROWS:
+        return rows.sort(order)
     # The longest tables are made in this order, and seeing that costs a fraction of sorting.
     rises = pl.lit(False)
     for column in map(pl.col, reversed(order)):
-        later, earlier = column.slice(1), column.slice(0, max(len(rows) - 1, 0))
+        later, earlier = column.slice(1), column.slice(0, len(rows) - 1)
         rises = (later > earlier) | ((later == earlier) & rises)
     return rows if rows.select(rises.fill_null(False).all()).item() else rows.sort(order)

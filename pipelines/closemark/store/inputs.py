@@ -61,7 +61,10 @@ class Inputs:
             return self._in_force(contract, first, last)
         if feed not in self._whole:
             self._whole[feed] = self._in_force(contract, None, None)
-        return self._whole[feed].filter(_between(contract, None, last))
+        whole = self._whole[feed]
+        if whole.is_empty() or "datedBy" not in contract.properties:
+            return whole.clone()
+        return whole.filter(_between(contract, None, last))
 
     def span(self, feed: str) -> tuple[date, date] | None:
         dated = [b for b in self.batches if b.feed == feed]
@@ -91,7 +94,9 @@ class Inputs:
 
     def _in_force(self, contract: Contract, first: date | None, last: date | None) -> pl.DataFrame:
         versions = self.scan(contract.name, first, last).collect(engine="in-memory")
-        return newest(contract, versions).filter(~pl.col("deleted")).drop(*list(STORED)[1:])
+        rows = newest(contract, versions)
+        kept = rows.filter(~pl.col("deleted")) if rows["deleted"].any() else rows
+        return kept.drop(*list(STORED)[1:])
 
 
 def newest(contract: Contract, versions: pl.DataFrame) -> pl.DataFrame:
