@@ -101,7 +101,8 @@ def _periods(terms: pl.DataFrame) -> pl.DataFrame:
     issue, maturity = pl.col("issue_date"), pl.col("maturity_date")
     notional_start, notional_end = pl.col("notional_start"), pl.col("notional_end")
     steps = pl.int_ranges(
-        months_between(_ANCHOR, issue) // _MONTHS, months_between(_ANCHOR, maturity) // _MONTHS + 2
+        months_between(_ANCHOR, issue) // _MONTHS - 1,
+        months_between(_ANCHOR, maturity) // _MONTHS + 2,
     )
     return (
         terms.select(
@@ -110,10 +111,9 @@ def _periods(terms: pl.DataFrame) -> pl.DataFrame:
             step=steps,
         )
         .explode("step")
-        .with_columns(
-            notional_start=notional_date(pl.col("step") - 1),
-            notional_end=notional_date(pl.col("step")),
-        )
+        .with_columns(notional_end=notional_date(pl.col("step")))
+        # Each bond's first step ends before its issue, and is there only to start the second.
+        .with_columns(notional_start=notional_end.shift())
         .filter(notional_end > issue, notional_start < maturity)
         .with_columns(
             start=pl.max_horizontal(notional_start, issue),
