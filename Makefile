@@ -28,7 +28,7 @@ bench: install
 	$(BIN)/python -m benchmarks $(MEASURES)
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -13,3 +13,11 @@ def demo(tmp_path_factory):
     result = cli(*DEMO, workspace=workspace)
     assert result.code == 0, result.err
     return workspace
+
+
+# Files go to the workers in this order, so that no long one is left to run alone at the end.
+LONGEST = ("test_cluster.py", "test_runs.py", "test_crashes.py", "test_corrections.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)

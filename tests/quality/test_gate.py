@@ -196,14 +196,27 @@ def test_withdrawing_a_batch_clears_its_failure(stopped):
     assert listed(stopped) == []
 
 
-def test_a_pending_correction_does_not_clear_a_failure(stopped):
-    # The gilts' prices are published, so the whole file waits, with its good euro rows.
+def test_a_better_file_clears_a_failure_though_another_markets_rows_in_it_are_pending(stopped):
     send(stopped, prices_0612=scaled(TONIGHT, ~in_euro, 1.001, "bid", "offer"))
-    assert cli("run", workspace=stopped).code == 1
-    assert last_days(stopped) == STOPPED
-    cli("ingest", "--force", "--reason", "Go on", workspace=stopped)
-    stopped.run()
+    result = cli("run", workspace=stopped)
+    assert (result.code, "Pending" in result.err) == (0, True)
     assert last_days(stopped) == PASSED
+
+
+def test_a_pending_correction_does_not_clear_a_failure(ready):
+    tap = amounts(EURO).head(1).with_columns(date=day("2024-06-05"))
+    send(ready, prices_0612=TONIGHT, amounts_tap=scaled(tap, True, 1e3, "outstanding"))
+    assert cli("run", workspace=ready).code == 1
+
+    # The right amount comes with a correction to a published month, so both wait.
+    earlier = scaled(amounts(EURO).tail(1), True, 1.5, "outstanding")
+    send(ready, amounts_tap=pl.concat([tap, earlier], how="vertical_relaxed"))
+    result = cli("run", workspace=ready)
+    assert (result.code, "Pending" in result.err) == (1, True)
+    assert last_days(ready) == STOPPED
+    cli("ingest", "--force", "--reason", "Go on", workspace=ready)
+    ready.run()
+    assert last_days(ready) == PASSED
 
 
 def test_a_bad_row_dated_in_the_past_stops_the_first_day_that_is_not_published(ready):
