@@ -117,6 +117,7 @@ def _issues(world: World, market: Market) -> pl.DataFrame:
         begins = np.datetime64(date(2006 - tenor, 1, 1))
         offsets = np.arange(random.uniform(0, gap), (LAST_DAY - begins.item()).days, gap)
         issue = calendar(days).shift_all(begins + offsets.astype(np.int64), 0)
+        issue = issue[issue <= np.datetime64(LAST_DAY)]  # a holiday can put one off beyond it
         rate = world.yield_pct(currency, day_number(issue), np.full(len(issue), float(tenor)))
         maturity = issue.astype("datetime64[M]") + 12 * tenor + 1
         columns = {
