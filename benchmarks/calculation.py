@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 import closemark
 from benchmarks import reference
-from benchmarks.measuring import BenchmarkError, Figure, faster, repeated, timed
+from benchmarks.measuring import BenchmarkError, Figure, faster, median, repeated, timed, total
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
@@ -47,15 +48,26 @@ def analytics(feeds: Frames) -> list[Figure]:
     prices = closes.filter(alive).select("date", "isin", price="bid")
 
     built = reference.build_bonds(bonds.to_pandas())
-    against, expected = timed(reference.analytics, built, prices.to_pandas())
+    loop = [
+        partial(reference.analytics, built, part.to_pandas()) for part in prices.iter_slices(12_000)
+    ]
+    ours = {
+        "Bond analytics": partial(_measures, _as_stored("bonds", bonds), prices),
+        "The same by `bond_analytics`, which checks its input": partial(
+            closemark.bond_analytics, bonds, prices
+        ),
+    }
+    # A shared machine's speed drifts, so closemark is timed between the parts of QuantLib's loop.
+    parts, runs = [], []
+    for part in loop:
+        parts.append(timed(part))
+        runs.append([repeated(3, work) for work in ours.values()])
+    against, expected = total(t for t, _ in parts), pl.concat(pl.from_pandas(p) for _, p in parts)
     figures = []
-    for name, work, terms in (
-        ("Bond analytics", _measures, _as_stored("bonds", bonds)),
-        ("The same by `bond_analytics`, which checks its input", closemark.bond_analytics, bonds),
-    ):
-        ours, found = repeated(9, work, terms, prices)
-        _check(found, pl.from_pandas(expected))
-        figures.append(faster(f"{name}, {len(prices):,} bond-days", ours, against, 200))
+    for name, own in zip(ours, zip(*runs, strict=True), strict=True):
+        _check(own[-1][1], expected)
+        took = median(each for each, _ in own)
+        figures.append(faster(f"{name}, {len(prices):,} bond-days", took, against, 200))
     return figures
 
 
@@ -117,8 +129,9 @@ def run_mts(feeds: InMemory, verify: bool) -> Frames:
 def _measures(bonds: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
     """From terms and prices, as a family does it: the schedules are built each time."""
     terms, days = resolve_terms(bonds), calendar("TARGET")
-    rows = with_terms(prices, terms, "terms_id").with_columns(
-        clean_price="price", settlement_date=days.shift_all(prices["date"].to_numpy(), 2)
+    settles = pl.Series("settlement_date", days.shift_all(prices["date"].to_numpy(), 2))
+    rows = with_terms(prices, terms, "terms_id").hstack(
+        [settles, prices["price"].alias("clean_price")]
     )
     return ResolvedBonds.of(terms, days).analytics(rows)
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from closemark.bonds.analytics import ResolvedBonds
-from closemark.bonds.repayments import repayments, with_schedules
+from closemark.bonds.repayments import repayments
 from closemark.core.arithmetic import divide
 from closemark.market.calendars import calendar
 
@@ -17,13 +17,11 @@ def coming_cash_flows(
     accrued says that the next coupon has gone ex-dividend.
     """
     terms = terms.join(rows, on="terms_id", how="semi")
-    periods = ResolvedBonds.of(
+    bonds = ResolvedBonds.of(
         terms.with_columns(ex_dividend_days=0), calendar("WEEKDAYS"), schedules
-    ).periods
-    coupons = periods.filter(pl.col("end") == pl.col("pay_date")).select(
-        "terms_id", "pay_date", "payment", share=0.0, price=0.0
     )
-    repaid = repayments(with_schedules(terms, schedules), schedules).select(
+    coupons = bonds.coupons().with_columns(share=0.0, price=0.0)
+    repaid = repayments(bonds.terms, schedules).select(
         "terms_id", pay_date="date", payment=0.0, share="share", price="price"
     )
     outstanding = pl.col("outstanding")

@@ -1,13 +1,9 @@
-"""Window functions over runs of adjacent rows.
-
-Polars' `over` evaluates a running sum group by group, which is slow where the groups are many and
-short, as a bond's payments are.
-"""
+"""Window functions over many short runs of adjacent rows, such as a bond's periods."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -20,14 +16,12 @@ class Groups:
     sizes: Positions
 
     @classmethod
-    def of(cls, frame: pl.DataFrame, *keys: str) -> "Groups":
-        """The keys are numbers or dates, with no nulls."""
-        opens = np.arange(len(frame)) == 0
-        for key in keys:
-            values = frame[key].to_physical().to_numpy()
+    def of(cls, *keys: NDArray[Any]) -> "Groups":
+        opens = np.arange(len(keys[0])) == 0
+        for values in keys:
             opens[1:] |= values[1:] != values[:-1]
         starts = np.flatnonzero(opens)
-        return cls(starts, np.diff(starts, append=len(frame)))
+        return cls(starts, np.diff(starts, append=len(opens)))
 
     @property
     def first(self) -> Positions:
@@ -40,16 +34,18 @@ class Groups:
 
     def sum_before(self, values: Floats) -> Floats:
         """For each row, the sum of its group's earlier rows, added in order."""
-        return self._sums(values, self.starts, 1)
+        return self._sums(values, np.arange(len(values)) - self.first)
 
     def sum_after(self, values: Floats) -> Floats:
         """For each row, the sum of its group's later rows, added from the last."""
-        return self._sums(values, self.starts + self.sizes - 1, -1)
+        return self._sums(values, self.last - np.arange(len(values)))
 
-    def _sums(self, values: Floats, at: Positions, step: int) -> Floats:
-        sums, sizes = np.zeros(len(values)), self.sizes
-        for taken in range(1, sizes.max(initial=0)):
-            goes_on = sizes > taken
-            at, sizes = at[goes_on] + step, sizes[goes_on]
-            sums[at] = sums[at - step] + values[at - step]
+    def _sums(self, values: Floats, place: Positions) -> Floats:
+        # A line for each group, so that no group's rounding depends on those before it.
+        sizes, sums = self.sizes[self.sizes > 1], np.zeros(len(values))
+        rows = np.flatnonzero(np.repeat(self.sizes > 1, self.sizes))
+        place, line = place[rows], np.repeat(np.arange(len(sizes)), sizes)
+        lines = np.zeros((sizes.max(initial=0) + 1, len(sizes)))
+        lines[place + 1, line] = values[rows]
+        sums[rows] = np.cumsum(lines, axis=0)[place, line]
         return sums

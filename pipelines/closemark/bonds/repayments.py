@@ -37,6 +37,13 @@ def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame
         pl.col("maturity_date"),
         pl.col("effective_maturity"),
     )
+    if schedules.is_empty():
+        return terms.with_columns(
+            effective_maturity=pl.min_horizontal("effective_maturity_date", maturity),
+            has_steps=False,
+            has_sinks=False,
+            redemption=PAR,
+        )
     all_sunk = sinks(schedules).filter(pl.col("left_after_pct") <= 0)
     terms = terms.join(
         all_sunk.group_by("isin").agg(_sunk_on=pl.col("date").min()),

@@ -1,157 +1,181 @@
-"""Coupon schedules, resolved once into a table of periods that the pricers only read.
+"""Coupon schedules, resolved once into arrays of periods that the pricers only read.
 
-Notional coupon dates run back from maturity, unadjusted, and keep to month ends where maturity is
-one. With an odd last coupon they run both ways from `last_coupon_date`. A *period* is the part of
-one notional period in which the bond is alive, so a long coupon is paid for two periods or more.
-A change of coupon rate between two coupon dates also ends a period.
+A *period* is the part of one notional period in which the bond is alive, so a long coupon is paid
+for two periods or more. A change of coupon rate between two coupon dates also ends a period.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from closemark.bonds.daycounts import (
-    ACT_360,
-    ACT_365,
-    CANADIAN,
-    coupons_earned,
-    months_between,
-    share_of_period,
-)
+from closemark.bonds.daycounts import ACT_360, ACT_365, CANADIAN, Flags, Floats, Spans
 from closemark.bonds.groups import Groups
-from closemark.core.arithmetic import divide
+from closemark.bonds.notional import NotionalDates, as_days
+from closemark.core.lookup import (
+    NOWHERE,
+    Integers,
+    Positions,
+    day_numbers,
+    in_force,
+    places,
+    ranges,
+)
 from closemark.market.calendars import Calendar
 
 PAR = 100.0
 # For ex-dividend dates: one calendar, or one for each currency that has bonds that go ex.
 Calendars = Calendar | Mapping[str, Calendar]
 
-_ANCHOR = pl.coalesce("last_coupon_date", "maturity_date")
-_MONTHS = 12 // pl.col("frequency").clip(lower_bound=1)
+_LONG_AGO = -(2**30)
 
 
-def notional_date(periods_on: pl.Expr) -> pl.Expr:
-    """The notional coupon date that many periods after the schedule's anchor."""
-    month = _ANCHOR.dt.year() * 12 + _ANCHOR.dt.month() - 1 + periods_on * _MONTHS
-    first = pl.date(month // 12, month % 12 + 1, 1)
-    at_month_end = _ANCHOR.dt.day() == _ANCHOR.dt.days_in_month()
-    day = pl.when(at_month_end).then(31).otherwise(_ANCHOR.dt.day())
-    return (first.cast(pl.Int32) + pl.min_horizontal(day, first.dt.days_in_month()) - 1).cast(
-        pl.Date
-    )
+class Interest(NamedTuple):
+    """Per 100 of par, for each period."""
+
+    earned_before: Floats  # in the earlier periods that are paid with it
+    payment: Floats  # for all of those that are paid with it
 
 
-def is_on_schedule(day: pl.Expr) -> pl.Expr:
-    return notional_date(months_between(_ANCHOR, day) // _MONTHS) == day
+@dataclass(frozen=True)
+class Periods:
+    """An entry for each period, in order of bond and date. Dates count days from 1970."""
 
+    bond: Positions  # a row of the terms
+    spans: Spans
+    coupon_pct: Floats
+    coupon: Floats  # a regular one, per 100 of par
+    pay_date: Floats
+    ex_from: Floats  # the first settlement date whose buyer does not get that payment
+    paid: Interest
+    quoted: Interest  # what a yield is taken on, which differs only under the Canadian day count
+    periods_to_payment: Floats  # from its end
+    periods_to_maturity: Floats
+    is_final: Flags
+    is_regular: Flags  # its bond's later cash flows are a geometric series
 
-def has_odd_last_coupon() -> pl.Expr:
-    last, maturity = pl.col("last_coupon_date"), pl.col("maturity_date")
-    return ((last < maturity) & (notional_date(pl.lit(1)) != maturity)).fill_null(False)
-
-
-def resolve_periods(
-    terms: pl.DataFrame, calendar: Calendars, steps: pl.DataFrame | None = None
-) -> pl.DataFrame:
-    """One row per period of each of `terms`, in order of `terms_id` and date.
-
-    Amounts are per 100 of par. Those named `quoted_` are what the market takes a yield on, which
-    differs from what is paid only under the Canadian day count. `steps` has terms_id, and the
-    `date` from which each new `coupon_pct` is earned.
-    """
-    start, end = pl.col("start"), pl.col("end")
-    coupon, periods = pl.col("coupon"), _periods(terms)
-    if steps is not None and not steps.is_empty():
-        periods = _stepped(periods, steps)
-    same_bond, same_payment = (
-        Groups.of(periods, "terms_id"),
-        Groups.of(periods, "terms_id", "pay_date"),
-    )
-    periods = periods.with_columns(
-        coupon=divide(pl.col("coupon_pct"), pl.col("frequency")),
-        coupon_start=periods["start"].gather(same_payment.first),
-        length=share_of_period(start, end),
-        is_whole=(start == pl.col("notional_start")) & (end == pl.col("notional_end")),
-        is_canadian=pl.col("day_count") == CANADIAN,
-    )
-    periods = periods.with_columns(
-        interest=coupon * coupons_earned(start, end, set(terms["day_count"].unique()))
-    ).with_columns(
-        quoted_interest=pl.when("is_canadian").then(coupon * pl.col("length")).otherwise("interest")
-    )
-    sums = {}
-    for prefix in ("", "quoted_"):
-        interest = periods[f"{prefix}interest"].to_numpy()
-        before = sums[f"{prefix}earned_before"] = same_payment.sum_before(interest)
-        sums[f"{prefix}payment"] = (before + interest)[same_payment.last]
-    sums["periods_to_payment"] = same_payment.sum_after(periods["length"].to_numpy())
-    sums["periods_to_maturity"] = same_bond.sum_after(periods["length"].to_numpy())
-    is_final = pl.col("pay_date") == pl.col("maturity_date")
-    return periods.hstack(pl.DataFrame(sums, nan_to_null=True)).with_columns(
-        _ex_dividend_from(periods, terms, calendar),
-        is_final=is_final,
-        # Such a bond's later cash flows are a geometric series.
-        is_regular=pl.lit(periods["is_whole"].gather(same_bond.last))
-        & (pl.col("last_coupon_date").is_null() | is_final)
-        & ~pl.col("day_count").is_in([ACT_365, ACT_360]),
-    )
-
-
-def _periods(terms: pl.DataFrame) -> pl.DataFrame:
-    issue, maturity = pl.col("issue_date"), pl.col("maturity_date")
-    notional_start, notional_end = pl.col("notional_start"), pl.col("notional_end")
-    steps = pl.int_ranges(
-        months_between(_ANCHOR, issue) // _MONTHS - 1,
-        months_between(_ANCHOR, maturity) // _MONTHS + 2,
-    )
-    return (
-        terms.select(
-            *("terms_id", "coupon_pct", "frequency", "day_count", "ex_dividend_days"),
-            *("issue_date", "first_coupon_date", "last_coupon_date", "maturity_date"),
-            step=steps,
+    @classmethod
+    def of(cls, terms: pl.DataFrame, calendar: Calendars, steps: pl.DataFrame | None) -> "Periods":
+        """`steps` has a `bond`, and the `date` from which it earns each new `coupon_pct`."""
+        dates = _Dates.of(terms)
+        if steps is not None and not steps.is_empty():
+            dates = dates.stepped(steps.sort("bond", "date"))
+        bond, every = dates.bond, np.arange(len(dates.bond))
+        same_bond, same_payment = Groups.of(bond), Groups.of(bond, dates.pay_date)
+        spans = Spans(
+            *(dates.start, dates.end, dates.notional_start, dates.notional_end),
+            coupon_start=dates.start[same_payment.first],
+            frequency=terms["frequency"].to_numpy().astype(np.float64)[bond],
+            day_count=terms["day_count"].to_physical().to_numpy()[bond],
         )
-        .explode("step")
-        .with_columns(notional_end=notional_date(pl.col("step")))
+
+        def interest(coupons: Floats) -> Interest:
+            before = same_payment.sum_before(coupon * coupons)
+            return Interest(before, (before + coupon * coupons)[same_payment.last])
+
+        coupon, length = dates.coupon_pct / spans.frequency, spans.share_gone(every, spans.end)
+        earned = spans.coupons_earned(every, spans.end)
+        paid = quoted = interest(earned)
+        if CANADIAN in spans.day_counts:
+            quoted = interest(np.where(spans.counted_by(CANADIAN), length, earned))
+        is_final = dates.pay_date == dates.end[same_bond.last]
+        return cls(
+            *(bond, spans, dates.coupon_pct, coupon, dates.pay_date),
+            ex_from=np.maximum(
+                _ex_dividend_from(dates, terms, calendar), dates.start[same_bond.first]
+            ),
+            paid=paid,
+            quoted=quoted,
+            periods_to_payment=same_payment.sum_after(length),
+            periods_to_maturity=same_bond.sum_after(length),
+            is_final=is_final,
+            is_regular=spans.is_whole[same_bond.last]
+            & (terms["last_coupon_date"].is_null().to_numpy()[bond] | is_final)
+            & ~(spans.counted_by(ACT_365) | spans.counted_by(ACT_360)),
+        )
+
+    def on(self, bond: Positions, day: Integers) -> Positions:
+        """Each day's period: the bond's first before its issue, and its last from maturity on."""
+        return places(self.bond, self._holds_from, bond, day) - 1
+
+    @cached_property
+    def payments(self) -> Positions:
+        """The periods that end with one."""
+        return np.flatnonzero(self.spans.end == self.pay_date)
+
+    def ending_on(self, day: Floats, may_be_regular: Flags) -> "Periods":
+        """Count to each bond's effective maturity. One on a coupon date leaves a bond regular."""
+        last = self.on(np.arange(len(day)), day.astype(np.int64) - 1)
+        unused = self.periods_to_maturity[last] + self.spans.share_left(last, day)
+        return replace(
+            self,
+            periods_to_maturity=self.periods_to_maturity - unused[self.bond],
+            is_final=self.pay_date >= day[self.bond],
+            is_regular=self.is_regular & (may_be_regular & (self.pay_date[last] == day))[self.bond],
+        )
+
+    @cached_property
+    def _holds_from(self) -> Positions:
+        is_first = np.diff(self.bond, prepend=NOWHERE) != 0
+        return np.where(is_first, _LONG_AGO, self.spans.start).astype(np.int64)
+
+
+class _Dates(NamedTuple):
+    bond: Positions
+    start: Floats
+    end: Floats
+    notional_start: Floats
+    notional_end: Floats
+    pay_date: Floats
+    coupon_pct: Floats
+
+    @classmethod
+    def of(cls, terms: pl.DataFrame) -> "_Dates":
+        issue, maturity = as_days(terms["issue_date"]), as_days(terms["maturity_date"])
+        notional = NotionalDates.of(terms)
         # Each bond's first step ends before its issue, and is there only to start the second.
-        .with_columns(notional_start=notional_end.shift())
-        .filter(notional_end > issue, notional_start < maturity)
-        .with_columns(
-            start=pl.max_horizontal(notional_start, issue),
-            end=pl.min_horizontal(notional_end, maturity),
-            pay_date=pl.when(pl.col("step") > 0)
-            .then(maturity)
-            .otherwise(pl.max_horizontal(notional_end, "first_coupon_date")),
+        first = notional.steps_to(issue) - 1
+        bond, step = ranges(first, notional.steps_to(maturity) + 2 - first)
+        ends = notional.dates(step, bond)
+        kept = 1 + np.flatnonzero((ends > issue[bond])[1:] & (ends[:-1] < maturity[bond[1:]]))
+        bond, step, starts, ends = bond[kept], step[kept], ends[kept - 1], ends[kept]
+        first_coupon = as_days(terms["first_coupon_date"])[bond]
+        return cls(
+            *(bond, np.maximum(starts, issue[bond]), np.minimum(ends, maturity[bond])),
+            *(starts, ends),
+            pay_date=np.where(step > 0, maturity[bond], np.fmax(ends, first_coupon)),
+            coupon_pct=terms["coupon_pct"].to_numpy().astype(np.float64)[bond],
         )
-        .sort("terms_id", "start")
-    )
 
-
-def _stepped(periods: pl.DataFrame, steps: pl.DataFrame) -> pl.DataFrame:
-    """Cut the periods where the rate changes, and give each its own."""
-    steps = steps.select("terms_id", "date", new_rate="coupon_pct").sort("terms_id", "date")
-    cuts = (
-        periods.join(steps, on="terms_id")
-        .filter(pl.col("date").is_between("start", "end", closed="none"))
-        .with_columns(start="date")
-    )
-    return (
-        pl.concat([periods, cuts.select(periods.columns)])
-        .sort("terms_id", "start")
-        .join_asof(steps, left_on="start", right_on="date", by="terms_id", check_sortedness=False)
-        .with_columns(
-            end=pl.min_horizontal("end", pl.col("start").shift(-1).over("terms_id")),
-            coupon_pct=pl.coalesce("new_rate", "coupon_pct"),
+    def stepped(self, steps: pl.DataFrame) -> "_Dates":
+        """Cut the periods where the rate changes, and give each its own."""
+        bond, day = steps["bond"].to_numpy(), day_numbers(steps["date"])
+        at = in_force(self.bond, self.start.astype(np.int64), bond, day)
+        cuts = (at != NOWHERE) & (self.start[at] < day) & (day < self.end[at])
+        start = np.insert(self.start, at[cuts] + 1, day[cuts])
+        source = np.insert(np.arange(len(self.bond)), at[cuts] + 1, at[cuts])
+        cut = _Dates(*(column[source] for column in self))
+        step = in_force(bond, day, cut.bond, start.astype(np.int64))
+        return cut._replace(
+            start=start,
+            end=np.where(np.diff(source, append=NOWHERE) == 0, np.roll(start, -1), cut.end),
+            coupon_pct=np.where(
+                step == NOWHERE, cut.coupon_pct, steps["coupon_pct"].to_numpy()[step]
+            ),
         )
-        .select(periods.columns)
-    )
 
 
-def _ex_dividend_from(periods: pl.DataFrame, terms: pl.DataFrame, calendar: Calendars) -> pl.Series:
-    """The first settlement date whose buyer does not get the period's coupon."""
-    pay_date, days = periods["pay_date"].to_numpy(), periods["ex_dividend_days"].to_numpy()
-    ex_from = pay_date.copy()
-    for (currency,), bonds in terms.filter(pl.col("ex_dividend_days") > 0).group_by("currency"):
+def _ex_dividend_from(dates: _Dates, terms: pl.DataFrame, calendar: Calendars) -> Floats:
+    days, ex_from = terms["ex_dividend_days"].to_numpy(), dates.pay_date.copy()
+    if not (goes_ex := days > 0).any():
+        return ex_from
+    for currency in terms["currency"].filter(goes_ex).unique():
         own = calendar if isinstance(calendar, Calendar) else calendar[currency]
-        goes_ex = periods["terms_id"].is_in(bonds["terms_id"].implode()).to_numpy()
-        ex_from[goes_ex] = own.before_all(pay_date[goes_ex], days[goes_ex]) + 1
-    return pl.Series("ex_from", ex_from, dtype=pl.Date)
+        at = np.flatnonzero((goes_ex & (terms["currency"] == currency).to_numpy())[dates.bond])
+        paid_on = dates.pay_date[at].astype(np.int64).view("datetime64[D]")
+        counts = days[dates.bond[at]].astype(np.int32)
+        ex_from[at] = own.before_all(paid_on, counts).view(np.int64) + 1
+    return ex_from

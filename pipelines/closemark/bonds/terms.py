@@ -5,7 +5,8 @@ from datetime import date
 import polars as pl
 
 from closemark.bonds.daycounts import CANADIAN, DAY_COUNT, ICMA
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import as_of, taken
+from closemark.core.numbering import numbered
 
 ALWAYS = date(1, 1, 1)
 
@@ -41,7 +42,8 @@ def resolve_terms(bonds: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("currency") == "CAD").then(pl.lit(CANADIAN)).otherwise(pl.lit(ICMA))
     )
     return (
-        bonds.with_columns(
+        bonds.lazy()
+        .with_columns(
             pl.col("valid_from").fill_null(ALWAYS),
             pl.col("day_count").fill_null(default_day_count).cast(DAY_COUNT),
             # A bond that pays no coupon compounds annually.
@@ -49,6 +51,7 @@ def resolve_terms(bonds: pl.DataFrame) -> pl.DataFrame:
         )
         .sort("isin", "valid_from")
         .with_row_index("terms_id")
+        .collect(engine="in-memory")
     )
 
 
@@ -63,15 +66,6 @@ def lives(bonds: pl.DataFrame) -> pl.DataFrame:
 
 def with_terms(rows: pl.DataFrame, terms: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """Add `columns` of the terms in force on each row's `date`; null where there are none."""
-    versions = terms.select("isin", "valid_from", *columns)
-    if (terms["valid_from"] == ALWAYS).all():
-        return looked_up(rows, versions.drop("valid_from"), ["isin"])
-    return (
-        rows.with_row_index("_order")
-        .sort("date")
-        .join_asof(
-            versions, left_on="date", right_on="valid_from", by="isin", check_sortedness=False
-        )
-        .sort("_order")
-        .drop("_order", "valid_from")
-    )
+    if terms["valid_from"].max() == ALWAYS:
+        return rows.hstack(taken(terms[list(columns)], numbered(rows["isin"], terms["isin"])))
+    return as_of(rows, terms[["isin", "valid_from", *columns]], "isin", since="valid_from")

@@ -6,32 +6,35 @@ stops on its own test, so its bits never depend on the other rows.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closemark.core.lookup import ranges
+
 Floats = NDArray[np.float64]
 
+BLOCK_ROWS = 12_000  # few enough for the solver's arrays to stay in the processor's cache
+START_WITHIN = (-0.02, 0.2)
+_USUAL_STEPS = 2  # every row takes these, and only the few that need more are picked out
 # The error after a Newton step is about the square of that step.
-_LAST_STEP = 1e-9
+_LAST_STEP = 1e-8
 _MAX_STEPS = 60
 _NEAR_ZERO = 1e-8  # a rate at which the closed form of an annuity's slope has lost half its digits
+_SERIES_BELOW = 0.1  # the rate times the count of coupons
 
 
 class Moments(NamedTuple):
-    """Sums over cash flows of the present value, times 1, time, and time squared."""
+    """Means over the cash flows, weighted by their present values."""
 
-    value: Floats
-    by_time: Floats
-    by_time_squared: Floats
+    time: Floats
+    time_squared: Floats
 
 
 class CashFlows(Protocol):
-    def moments(self, rate: Floats) -> Moments: ...
-
-    def guess(self, dirty_price: Floats) -> Floats:
-        """A finite rate to start from."""
+    def only(self, rows: NDArray[np.int64]) -> "CashFlows": ...
 
     def newton_step(self, rate: Floats, dirty_price: Floats) -> Floats:
         """What to add to the rate: the log of value over price, divided by the mean time."""
@@ -45,31 +48,38 @@ class RegularFlows:
     first: Floats
     coupon: Floats
     count: Floats
-    principal: Floats | float
+    principal: Floats
+
+    def only(self, rows: NDArray[np.int64]) -> "RegularFlows":
+        return RegularFlows(*(column[rows] for column in vars(self).values()))
+
+    def value(self, rate: Floats) -> Floats:
+        span = self.count * -rate
+        annuity = np.where(rate == 0, self.count, np.expm1(span) / -np.expm1(rate))
+        at_first = self.first + self.coupon * annuity + self.principal * np.exp(span)
+        value: Floats = np.exp(-rate * self.time_to_first) * at_first
+        return value
 
     def moments(self, rate: Floats) -> Moments:
         count, start = self.count, self.time_to_first
         span = count * rate
         one, whole = np.expm1(rate), np.expm1(span)
-        last_discount = np.exp(-span)
-        annuity = np.where(rate == 0, count, whole * last_discount / one)
-        (skew_one, spread_one), (skew_all, spread_all) = _shape(rate, one), _shape(span, whole)
-        mean = (count + 1) / 2 + skew_one - count * skew_all
-        variance = count * count * spread_all - spread_one
+        # Each payment is grown to the last one's date, which leaves the weights as they are.
+        grown = whole / one
+        np.copyto(grown, count, where=rate == 0)
+        # The mean and the variance of the coupons' times, counted from the first payment.
+        of_one, of_all = 1 / one, count / whole
+        mean = 1 + of_one - of_all
+        variance = of_one * (1 + of_one) - of_all * (count + of_all)
+        near = np.flatnonzero(np.abs(span) < _SERIES_BELOW)
+        mean[near], variance[near] = _near_zero(rate[near], count[near])
 
-        coupons, principal = self.coupon * annuity, self.principal * last_discount
-        to_coupons, to_principal = start + mean, start + count
-        discount = np.exp(-rate * start)
-        return Moments(
-            discount * (self.first + coupons + principal),
-            discount * (self.first * start + coupons * to_coupons + principal * to_principal),
-            discount
-            * (
-                self.first * start * start
-                + coupons * (variance + to_coupons * to_coupons)
-                + principal * to_principal * to_principal
-            ),
-        )
+        coupons, principal_by_time = self.coupon * grown, self.principal * count
+        value = self.first * (whole + 1) + coupons + self.principal
+        later = (coupons * mean + principal_by_time) / value  # from the first payment
+        later_squared = (coupons * (variance + mean * mean) + principal_by_time * count) / value
+        time = start + later
+        return Moments(time, later_squared + start * (time + later))
 
     def guess(self, dirty_price: Floats) -> Floats:
         """The dealers' rule of thumb: income and pull to par, over the mean sum invested."""
@@ -78,13 +88,13 @@ class RegularFlows:
         rate = (self.coupon + (self.principal - clean) / periods) / (
             0.6 * clean + 0.4 * self.principal
         )
-        return np.fmin(np.fmax(rate / (1 + 0.5 * rate), -0.02), 0.2)
+        return np.clip(rate / (1 + 0.5 * rate), *START_WITHIN)
 
     def newton_step(self, rate: Floats, dirty_price: Floats) -> Floats:
         """A third of the work of `moments`. Only the value needs every digit, not its slope."""
         count, start = self.count, self.time_to_first
         span, one = count * -rate, np.expm1(rate)
-        last_discount, annuity = np.exp(span), np.expm1(span) / -one
+        last_discount, annuity = np.exp(span), -np.expm1(span) / one
         last_time = count * last_discount
         annuity_by_time = annuity + (annuity - last_time) / one
         if (cancels := np.abs(rate) < _NEAR_ZERO).any():
@@ -96,77 +106,91 @@ class RegularFlows:
         return step
 
 
-def _shape(z: Floats, expm1_z: Floats) -> tuple[Floats, Floats]:
-    """g(z) = 1/(e^z - 1) - 1/z + 1/2 and its slope, which give an annuity's mean and variance.
+def _near_zero(rate: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """An annuity's mean and variance where their closed forms cancel.
 
-    The terms cancel near zero, where the Bernoulli series takes over.
+    By the Bernoulli series of g(z) = 1/(e^z - 1) - 1/z + 1/2 and its slope, at r and at count x r.
     """
-    q, inverse, s = 1 / expm1_z, 1 / z, z * z
-    near_zero = s < 0.01
-    series = z * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600))))
+    z = np.stack([rate, count * rate])
+    s = z * z
+    g = z * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600))))
     slope = 1 / 12 - s * (1 / 240 - s * (1 / 6048 - s * (1 / 172800 - s * (1 / 5322240))))
-    return (
-        np.where(near_zero, series, q - inverse + 0.5),
-        np.where(near_zero, slope, inverse * inverse - q * (1 + q)),
-    )
+    return (0.5 - g[1]) * count + (0.5 + g[0]), count * count * slope[1] - slope[0]
 
 
 @dataclass(frozen=True)
 class ListedFlows:
-    """Any cash flows, one entry each; `row` says whose. Every row has at least one."""
+    """Any cash flows, one entry each; `row` says whose, in order. Every row has at least one."""
 
     row: NDArray[np.int64]
     time: Floats
     amount: Floats
 
-    def moments(self, rate: Floats) -> Moments:
-        value = self.amount * np.exp(-rate[self.row] * self.time)
-        terms = (value, value * self.time, value * self.time * self.time)
-        return Moments(*(np.bincount(self.row, term).astype(np.float64) for term in terms))
+    def only(self, rows: NDArray[np.int64]) -> "ListedFlows":
+        first, stop = (np.searchsorted(self.row, rows, side) for side in ("left", "right"))
+        row, at = ranges(first, stop - first)
+        return ListedFlows(row, self.time[at], self.amount[at])
 
-    def guess(self, dirty_price: Floats) -> Floats:
-        return np.zeros_like(dirty_price)
+    def value(self, rate: Floats) -> Floats:
+        return self._sums(self._discounted(rate))
+
+    def moments(self, rate: Floats) -> Moments:
+        each = self._discounted(rate)
+        value, by_time = self._sums(each), each * self.time
+        return Moments(self._sums(by_time) / value, self._sums(by_time * self.time) / value)
 
     def newton_step(self, rate: Floats, dirty_price: Floats) -> Floats:
-        each = self.amount * np.exp(-rate[self.row] * self.time)
-        value, by_time = np.bincount(self.row, each), np.bincount(self.row, each * self.time)
-        step: Floats = np.log(value / dirty_price) * value / by_time
+        each = self._discounted(rate)
+        value = self._sums(each)
+        step: Floats = np.log(value / dirty_price) * value / self._sums(each * self.time)
         return step
 
+    def _discounted(self, rate: Floats) -> Floats:
+        each: Floats = self.amount * np.exp((-rate)[self.row] * self.time)
+        return each
 
-def yield_and_risk(flows: CashFlows, dirty_price: Floats, frequency: Floats) -> dict[str, Floats]:
-    """Yield, durations and convexity (MTS Appendix B). NaN where a price has no yield."""
-    # Both sides of each np.where are evaluated, and a price may have no yield at all.
-    with np.errstate(all="ignore"):
-        rate = _rate_from_dirty_price(flows, dirty_price)
-        value, by_time, by_time_squared = flows.moments(rate)
-        growth = np.exp(rate)
-        macaulay = by_time / value / frequency
-        measures = {
-            "yield_pct": 100 * frequency * np.expm1(rate),
-            "macaulay_duration": macaulay,
-            "modified_duration": macaulay / growth,
-            "convexity": (by_time_squared + by_time) / value / np.square(growth * frequency),
-        }
-    finite = np.logical_and.reduce([np.isfinite(measure) for measure in measures.values()])
-    if finite.all():
-        return measures
-    return {name: np.where(finite, measure, np.nan) for name, measure in measures.items()}
+    def _sums(self, each: Floats) -> Floats:
+        return np.add.reduceat(each, self._starts)
+
+    @cached_property
+    def _starts(self) -> NDArray[np.int64]:
+        return np.flatnonzero(np.diff(self.row, prepend=-1))
 
 
-def yield_alone_pct(flows: CashFlows, dirty_price: Floats, frequency: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        found = 100 * frequency * np.expm1(_rate_from_dirty_price(flows, dirty_price))
-    return np.where(np.isfinite(found), found, np.nan)
-
-
-def _rate_from_dirty_price(flows: CashFlows, dirty_price: Floats) -> Floats:
-    rate = flows.guess(dirty_price)
-    unsolved = np.ones(len(rate), dtype=bool)
-    for _ in range(_MAX_STEPS):
+def rate_from_dirty_price(flows: CashFlows, dirty_price: Floats, start: Floats) -> Floats:
+    """NaN where a price has no yield. The caller has NumPy ignore floating-point errors."""
+    rate = start
+    for _ in range(_USUAL_STEPS):
         step = flows.newton_step(rate, dirty_price)
-        np.add(rate, step, out=rate, where=unsolved)
-        unsolved &= np.abs(step) > _LAST_STEP
-        if not unsolved.any():
-            return rate
-    return np.where(unsolved, np.nan, rate)
+        rate = rate + step
+    unsolved = np.flatnonzero(np.abs(step) > _LAST_STEP)
+    for _ in range(_MAX_STEPS):
+        if not len(unsolved):
+            break
+        step = flows.only(unsolved).newton_step(rate[unsolved], dirty_price[unsolved])
+        rate[unsolved] += step
+        unsolved = unsolved[np.abs(step) > _LAST_STEP]
+    rate[unsolved] = np.nan
+    return rate
+
+
+def risk_at(rate: Floats, moments: Moments, frequency: Floats) -> dict[str, Floats]:
+    """Yield, durations and convexity (MTS Appendix B). All are NaN where any is not finite."""
+    growth = np.exp(rate) * frequency
+    measures = {
+        "yield_pct": 100 * frequency * np.expm1(rate),
+        "macaulay_duration": moments.time / frequency,
+        "modified_duration": moments.time / growth,
+        "convexity": (moments.time_squared + moments.time) / (growth * growth),
+    }
+    if len(none := np.flatnonzero(~np.isfinite(measures["yield_pct"] + measures["convexity"]))):
+        for values in measures.values():
+            values[none] = np.nan
+    return measures
+
+
+def yield_alone_pct(flows: RegularFlows, dirty_price: Floats, frequency: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        rate = rate_from_dirty_price(flows, dirty_price, flows.guess(dirty_price))
+        found = 100 * frequency * np.expm1(rate)
+    return np.where(np.isfinite(found), found, np.nan)

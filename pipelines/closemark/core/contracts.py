@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import polars as pl
@@ -50,7 +50,7 @@ class Contract:
     columns: tuple[Column, ...]
     properties: Mapping[str, Any]  # the contract's customProperties; see docs/architecture.md
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.columns})
 

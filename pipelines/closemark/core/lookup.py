@@ -5,14 +5,19 @@ keys, and copy only the columns that are added.
 """
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Positions = NDArray[np.int64]
+from closemark.core.numbering import NOWHERE as NOWHERE
+from closemark.core.numbering import Positions as Positions
+from closemark.core.numbering import distinct, numbered
 
-NOWHERE = -1
+Integers = NDArray[np.integer]
+
+_STRETCH_BITS = 5  # `places` starts from a table with an entry for each group and 32 days
 _CELLS_PER_ROW = 16  # a sparser grid than this is not worth its memory
 
 
@@ -21,10 +26,11 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
 
     The key's columns are text, dates or integers.
     """
-    wanted, held = np.zeros(len(rows), np.int64), np.zeros(len(table), np.int64)
-    cells, most = 1, _CELLS_PER_ROW * (len(rows) + len(table))
-    is_whole = np.ones(len(table), dtype=bool)
-    for name in on:
+    wanted, held, cells = _numbered(rows[on[0]], table[on[0]])
+    most, is_whole = _CELLS_PER_ROW * (len(rows) + len(table)), held > 0
+    if cells > most:
+        wanted, held, cells = _packed(wanted, held)
+    for name in on[1:]:
         own, theirs, count = _numbered(rows[name], table[name])
         for numbers, digit in ((wanted, own), (held, theirs)):
             numbers *= count
@@ -32,18 +38,22 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
         cells *= count
         is_whole &= theirs > 0
         if cells > most:
-            used, numbers = np.unique(np.concatenate([wanted, held]), return_inverse=True)
-            wanted, held, cells = numbers[: len(rows)], numbers[len(rows) :], len(used)
+            wanted, held, cells = _packed(wanted, held)
     grid = np.full(cells, NOWHERE)
     grid[held] = np.where(is_whole, np.arange(len(table)), NOWHERE)
-    return grid[wanted]
+    return grid.take(wanted)
+
+
+def _packed(wanted: Positions, held: Positions) -> tuple[Positions, Positions, int]:
+    used, numbers = np.unique(np.concatenate([wanted, held]), return_inverse=True)
+    return numbers[: len(wanted)], numbers[len(wanted) :], len(used)
 
 
 def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions, int]:
     """Both as numbers below a count. The first and the last are for what `held` cannot have."""
     if held.dtype == pl.String:
-        known = pl.Enum(held.drop_nulls().unique())
-        wanted, held = wanted.cast(known, strict=False), held.cast(known)
+        known = distinct(held)
+        return numbered(wanted, known) + 1, numbered(held, known) + 1, len(known) + 2
     ends = held.to_physical().min(), held.to_physical().max()
     low, high = (end if isinstance(end, int) else 0 for end in ends)
 
@@ -59,7 +69,7 @@ def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions,
 def taken(table: pl.DataFrame, at: Positions) -> pl.DataFrame:
     """The table's rows at these positions, with nulls for `NOWHERE`."""
     if at.min(initial=0) > NOWHERE:
-        return table[at]
+        return table[pl.Series(at.astype(np.uint32))]
     return table.select(pl.all().gather(pl.Series(at).cast(pl.UInt32, strict=False)))
 
 
@@ -82,3 +92,55 @@ def matches(
     sizes = np.append(runs["len"].to_numpy().astype(np.int64), 0)  # the last is for `NOWHERE`
     run = positions(rows, runs, on)
     return ranges((np.cumsum(sizes) - sizes)[run], sizes[run])
+
+
+def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> Positions:
+    """How many of the sorted pairs of `groups` and `days` come up to each `group` and `day`.
+
+    Groups are numbered from 0.
+    """
+    pairs, wanted = _paired(groups, days), _paired(group, day)
+    first = int(day.min(initial=2**31 - 1))
+    stretches = ((int(day.max(initial=first)) - first) >> _STRETCH_BITS) + 1
+    count = int(group.max(initial=0)) + 1
+    if 2 * count * stretches > len(day) or group.min() < 0:
+        return np.searchsorted(pairs, wanted, side="right")
+    # A binary search for each row would cost ten times as much as these few steps forward.
+    corners = _paired(np.arange(count)[:, None], first + (np.arange(stretches) << _STRETCH_BITS))
+    starts = np.searchsorted(pairs, corners.ravel(), side="right")
+    at: Positions = starts.take(group * stretches + ((day - first) >> _STRETCH_BITS))
+    pairs = np.append(pairs, np.iinfo(np.int64).max)
+    short = np.flatnonzero(pairs.take(at) <= wanted)
+    while len(short):
+        at[short] += 1
+        short = short[pairs[at[short]] <= wanted[short]]
+    return at
+
+
+def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -> Positions:
+    """For each `group` and `day`, the last of the sorted pairs by then, or `NOWHERE`."""
+    at = places(groups, days, np.maximum(group, 0), day) - 1
+    return np.where(np.append(groups, NOWHERE - 1).take(at) == group, at, NOWHERE)
+
+
+def as_of(rows: pl.DataFrame, table: pl.DataFrame, by: str, since: str = "date") -> pl.DataFrame:
+    """Add the table's last row for the text `by` that is dated no later than each row's `date`."""
+    table = table.drop_nulls(by).sort(by, since, maintain_order=True)
+    known = table[by].unique(maintain_order=True)
+    at = in_force(
+        numbered(table[by], known),
+        day_numbers(table[since]),
+        numbered(rows[by], known),
+        day_numbers(rows["date"].fill_null(date.min) if rows["date"].has_nulls() else rows["date"]),
+    )
+    return rows.hstack(taken(table.drop(by, since), at))
+
+
+def day_numbers(dates: pl.Series) -> Positions:
+    """Days from 1970, for dates without nulls."""
+    return dates.to_numpy().view(np.int64)
+
+
+def _paired(group: Integers, day: Integers) -> Positions:
+    pairs: Positions = np.left_shift(group, 32, dtype=np.int64) + day
+    return pairs

@@ -5,11 +5,14 @@ Dates and words are read once for each distinct cell, of which even a long file 
 
 from collections.abc import Callable, Iterator
 from datetime import date, time
+from itertools import compress
 
 import polars as pl
 
+from closemark.core import numbering
 from closemark.core.contracts import Column
 from closemark.core.errors import DataError
+from closemark.core.lookup import taken
 from closemark.ingest import numbers, words
 from closemark.ingest.dates import DateReader, Problem
 from closemark.ingest.faults import ROW, Check, refuse_faults
@@ -34,9 +37,7 @@ def read_values(
     values, checks = numbers.read_numbers(figures, separator, reading)
     cells |= figures
 
-    distinct = {
-        c.name: cells[c.name].drop_nulls().unique().sort() for c in texts if c.name not in figures
-    }
+    distinct = {c.name: numbering.distinct(cells[c.name]) for c in texts if c.name not in figures}
     for column in (c for c in texts if c.dtype == pl.Datetime and not reading.source.date_format):
         if (stamps := _iso_stamps(cells[column.name])) is not None:
             values[column.name] = stamps
@@ -147,7 +148,9 @@ def _by_distinct_cell(
     )
     checks = list(_contract_checks(column, pl.col(f"={name}")))
     sample = pl.DataFrame({name: distinct, f"={name}": meant})
-    checks = [check for check in checks if sample.select(check.is_wrong.any()).item()]
+    if checks:
+        fails = sample.select(c.is_wrong.any().alias(str(n)) for n, c in enumerate(checks)).row(0)
+        checks = list(compress(checks, fails))
     if problems:
         problem = pl.col(name).replace_strict(problems, default=None, return_dtype=pl.String)
         checks.insert(0, Check(name, problem.is_not_null(), problem))
@@ -155,7 +158,7 @@ def _by_distinct_cell(
         return cells, checks
     if distinct.is_empty():
         return pl.Series([None] * len(cells), dtype=column.dtype), checks
-    return cells.replace_strict(distinct, meant, return_dtype=column.dtype), checks
+    return taken(meant.to_frame(name), numbering.numbered(cells, distinct)).to_series(), checks
 
 
 def _is_number(column: Column) -> Check:

@@ -8,6 +8,7 @@ import polars as pl
 
 from closemark.core.contracts import Column, Contract
 from closemark.core.errors import DataError
+from closemark.core.numbering import repeated
 from closemark.ingest.cells import read_values
 from closemark.ingest.faults import PART, ROW, Check, refuse_faults, shown
 from closemark.ingest.mapping import feed_columns
@@ -46,10 +47,10 @@ def parse(tables: Iterable[Table], where: str, reading: Reading) -> Parsed:
 def whole_rows(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
     """Typed rows with every column of the contract, and in `_given` those that they came with."""
     given = sum(1 << n for n, name in enumerate(contract.values) if name in rows.columns)
-    return rows.with_columns(
-        *(_filled(column, column.name in rows.columns) for column in (*contract.columns, DELETED)),
-        _given=pl.lit(given, pl.UInt32),
-    ).select(*contract.schema, "deleted", "_given", ROW)
+    filled = (
+        _filled(column, column.name in rows.columns) for column in (*contract.columns, DELETED)
+    )
+    return rows.select(*filled, pl.lit(given, pl.UInt32).alias("_given"), ROW)
 
 
 def place(row: Mapping[str, Any], where: str) -> str:
@@ -75,7 +76,7 @@ def check_complete(contract: Contract, rows: pl.DataFrame, where: str) -> None:
 def conflicts(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows that share a key with a different row, key by key and in their first order."""
     # Hashing first spares a whole market's quotes the exact comparison.
-    suspects = rows.filter(pl.struct(contract.key).hash().is_duplicated())
+    suspects = rows.filter(repeated(rows, contract.key))
     differs = [
         pl.col(name).filter(pl.col("_given") & (1 << number) != 0).n_unique() > 1
         for number, name in enumerate(contract.values)
@@ -97,8 +98,7 @@ def describe_conflict(contract: Contract, one: dict[str, object], other: dict[st
 
 def _one_row_per_key(rows: pl.DataFrame, where: str, reading: Reading) -> pl.DataFrame:
     contract, keep = reading.contract, reading.source.duplicates
-    varying = [name for name in contract.key if rows[name].null_count() < len(rows)]
-    if not varying or rows.select(pl.struct(varying).hash().n_unique()).item() == len(rows):
+    if not repeated(rows, contract.key).any():
         return rows
     if keep == "worst":
         # A withdrawal has no notch, and gives way to any grade of the same day.
@@ -139,5 +139,7 @@ def _merged(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _filled(column: Column, present: bool) -> pl.Expr:
+    if present and column.default is None:
+        return pl.col(column.name)
     default = pl.lit(column.default, column.dtype)
     return (pl.col(column.name).fill_null(default) if present else default).alias(column.name)

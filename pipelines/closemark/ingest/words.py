@@ -36,6 +36,8 @@ _TRUTHS = dict.fromkeys(
 
 def tidy(text: str) -> str:
     """Without what cannot be seen, so that two cells that look the same are the same."""
+    if text.isascii() and text.isalnum():  # as thousands of ISINs are
+        return text
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
@@ -54,8 +56,8 @@ def spelling(text: str, column: Column, reading: Reading) -> str:
     if name == "country":
         return country_code(plain) or text
     if "pattern" in column.limits or name == "calendar":
-        pattern = column.limits.get("pattern", "")
-        return plain.upper() if re.search(pattern, plain.upper()) else text
+        pattern, upper = column.limits.get("pattern", ""), plain.upper()
+        return upper if upper != text and re.search(pattern, upper) else text
     known = reading.known_ids.get(name, ())
     if name == "rate_id" and text not in known:
         if re.fullmatch(r"[a-z]{3}-\d+[dwmy]", plain, re.IGNORECASE):

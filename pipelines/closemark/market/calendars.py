@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 import holidays
@@ -15,22 +15,24 @@ from closemark.core.dates import month_end, month_start
 from closemark.core.errors import UsageError, unknown
 
 Days = NDArray[np.datetime64]
+ClosedDays = Callable[[range], Iterable[date]]
 
 # Outside these years only weekends are closed, unless the holidays feed says more.
 _YEARS = range(1980, 2101)
+_YEARS_AT_ONCE = 4  # `holidays` is slow, so only the years around those in use are asked of it
 
 
-def _target() -> Iterable[date]:
+def _target(years: range) -> Iterable[date]:
     # Before the euro, the two days on which TARGET would be closed in its first year.
-    early = [date(year, *day) for year in _YEARS if year < 1999 for day in ((1, 1), (12, 25))]
-    return [*early, *holidays.financial_holidays("XECB", years=_YEARS)]
+    early = [date(year, *day) for year in years if year < 1999 for day in ((1, 1), (12, 25))]
+    return [*early, *holidays.financial_holidays("XECB", years=years)]
 
 
-def _canada() -> Iterable[date]:
+def _canada(years: range) -> Iterable[date]:
     # The bond market also keeps Ontario's Civic Holiday and, from 2008, its Family Day.
-    federal = holidays.country_holidays("CA", years=_YEARS, categories=("government", "optional"))
-    civic = [_monday(year, 8, 1) for year in _YEARS]
-    family = [_monday(year, 2, 3) for year in _YEARS if year >= 2008]
+    federal = holidays.country_holidays("CA", years=years, categories=("government", "optional"))
+    civic = [_monday(year, 8, 1) for year in years]
+    family = [_monday(year, 2, 3) for year in years if year >= 2008]
     return [*federal, *civic, *family]
 
 
@@ -39,55 +41,56 @@ def _monday(year: int, month: int, nth: int) -> date:
     return first + timedelta(days=-first.weekday() % 7, weeks=nth - 1)
 
 
-def _australia() -> Iterable[date]:
+def _australia(years: range) -> Iterable[date]:
     # Sydney's days in lieu of a weekend holiday were proclaimed until 2011; `holidays` lacks some.
-    usual = _national("AU", subdiv="NSW", categories=("public", "bank"))()
+    usual = _national("AU", subdiv="NSW", categories=("public", "bank"))(years)
     # (month, day) -> the weekdays on which that date stands in for a holiday at the weekend
     in_lieu = {(1, 3): (0,), (1, 28): (0,), (12, 27): (0, 1), (12, 28): (0, 1)}
-    days = (date(year, *day) for year in _YEARS for day in in_lieu)
+    days = (date(year, *day) for year in years for day in in_lieu)
     return [*usual, *(day for day in days if day.weekday() in in_lieu[day.month, day.day])]
 
 
-def _wgbi() -> Iterable[date]:
+def _wgbi(years: range) -> Iterable[date]:
     # CaRD 5.2.1. One that falls on a weekend is observed on the Monday after.
-    days = (date(year, *day) for year in _YEARS for day in ((1, 1), (12, 25)))
+    days = (date(year, *day) for year in years for day in ((1, 1), (12, 25)))
     return [day + timedelta(days=7 - day.weekday() if day.weekday() > 4 else 0) for day in days]
 
 
-@cache
-def _easter_sundays() -> list[date]:
-    return holidays.country_holidays("NO", years=_YEARS, language="en_US").get_named("Easter Sun")
+def _easter_sundays(years: range) -> list[date]:
+    return holidays.country_holidays("NO", years=years, language="en_US").get_named("Easter Sun")
 
 
 def _national(
     country: str, *fixed: tuple[int, int], easter: Iterable[int] = (), **options: Any
-) -> Callable[[], Iterable[date]]:
+) -> ClosedDays:
     """A country's holidays, and the banks' own: (month, day), or days from Easter Sunday."""
 
-    def closed() -> Iterable[date]:
+    def closed(years: range) -> Iterable[date]:
         return [
-            *holidays.country_holidays(country, years=_YEARS, **options),
-            *(date(year, *day) for year in _YEARS for day in fixed),
-            *(sunday + timedelta(days) for days in easter for sunday in _easter_sundays()),
+            *holidays.country_holidays(country, years=years, **options),
+            *(date(year, *day) for year in years for day in fixed),
+            *(sunday + timedelta(days) for days in easter for sunday in _easter_sundays(years)),
         ]
 
     return closed
 
 
-def _denmark() -> Iterable[date]:
+def _denmark(years: range) -> Iterable[date]:
     # Since 2009 the banks also close on the Friday after Ascension Day.
-    usual = _national("DK", (6, 5), (12, 24), (12, 31))()
-    return [*usual, *(day + timedelta(40) for day in _easter_sundays() if day.year >= 2009)]
+    usual = _national("DK", (6, 5), (12, 24), (12, 31))(years)
+    return [*usual, *(day + timedelta(40) for day in _easter_sundays(years) if day.year >= 2009)]
 
 
-_CLOSED_DAYS: dict[str, Callable[[], Iterable[date]]] = {
+_CLOSED_DAYS: dict[str, ClosedDays] = {
     "TARGET": _target,
-    "UK": lambda: holidays.country_holidays("GB", subdiv="ENG", years=_YEARS),
-    "US": lambda: holidays.financial_holidays("XSIF", years=_YEARS),
+    "UK": lambda years: holidays.country_holidays("GB", subdiv="ENG", years=years),
+    "US": lambda years: holidays.financial_holidays("XSIF", years=years),
     "CANADA": _canada,
-    "JAPAN": lambda: holidays.country_holidays("JP", years=_YEARS, categories=("public", "bank")),
+    "JAPAN": lambda years: holidays.country_holidays(
+        "JP", years=years, categories=("public", "bank")
+    ),
     "AUSTRALIA": _australia,
-    "WEEKDAYS": tuple,
+    "WEEKDAYS": lambda years: (),
     "WGBI": _wgbi,
     "CHINA": _national("CN"),
     "DENMARK": _denmark,
@@ -109,31 +112,44 @@ CALENDARS = tuple(_CLOSED_DAYS)
 @dataclass(frozen=True)
 class Calendar:
     name: str
-    _rules: np.busdaycalendar
+    also_closed: frozenset[date] = frozenset()
+    also_open: frozenset[date] = frozenset()
 
     def is_open(self, day: date) -> bool:
-        return bool(np.is_busday(day, busdaycal=self._rules))
+        return bool(np.is_busday(day, busdaycal=self._rules(day, day)))
 
     def days(self, first: date, last: date) -> pl.Series:
         """The business days from `first` to `last`, both included."""
         every = np.arange(np.datetime64(first), np.datetime64(last) + 1)
-        return pl.Series("date", every[np.is_busday(every, busdaycal=self._rules)], dtype=pl.Date)
+        is_open = np.is_busday(every, busdaycal=self._rules(first, last))
+        return pl.Series("date", every[is_open], dtype=pl.Date)
 
     def shift(self, day: date, count: int) -> date:
         """The `count`-th business day after `day`, or before it if negative.
 
         A count of 0 rolls a closed day forward.
         """
-        shifted: date = self.shift_all(np.array([day], dtype="datetime64[D]"), count)[0].item()
+        rules = self._rules(day, day, count)
+        shifted: date = np.busday_offset(day, count, roll=_roll(count), busdaycal=rules).item()
         return shifted
 
     def shift_all(self, days: Days, count: int) -> Days:
-        roll: Literal["backward", "forward"] = "backward" if count > 0 else "forward"
-        return np.busday_offset(days, count, roll=roll, busdaycal=self._rules)
+        if not len(days):
+            return days
+        first, last = _ends(days)
+        rules = self._rules(first, last, count)
+        if (last - first).days >= len(days):
+            return np.busday_offset(days, count, roll=_roll(count), busdaycal=rules)
+        every = np.arange(np.datetime64(first), np.datetime64(last) + 1)
+        shifted = np.busday_offset(every, count, roll=_roll(count), busdaycal=rules)
+        return shifted.take(days.view(np.int64) - every[0].view(np.int64))
 
     def before_all(self, days: Days, counts: NDArray[np.int32]) -> Days:
         """Each day moved back by its own number of business days."""
-        return np.busday_offset(days, -counts, roll="forward", busdaycal=self._rules)
+        if not len(days):
+            return days
+        rules = self._rules(*_ends(days), int(counts.max()))
+        return np.busday_offset(days, -counts, roll="forward", busdaycal=rules)
 
     def first_day(self, month: date) -> date:
         return self.shift(month_start(month), 0)
@@ -141,19 +157,44 @@ class Calendar:
     def last_day(self, month: date) -> date:
         return self.shift(month_end(month) + timedelta(days=1), -1)
 
+    def _rules(self, first: date, last: date, count: int = 0) -> np.busdaycalendar:
+        """Right from `first` to `last`, and for `count` business days on either side."""
+        # Each day that the feed closes could carry a shift one day further.
+        margin = 1 + (abs(count) + len(self.also_closed)) // 200
+        return _rules(
+            self,
+            max(first.year - margin, _YEARS[0]) // _YEARS_AT_ONCE,
+            min(last.year + margin, _YEARS[-1]) // _YEARS_AT_ONCE,
+        )
+
 
 def calendar(name: str, corrections: pl.DataFrame | None = None) -> Calendar:
     """The named calendar, with any rows of the holidays feed applied to it."""
     if name not in _CLOSED_DAYS:
         raise UsageError(unknown("calendar", name, CALENDARS))
-    closed = _closed_days(name)
-    if corrections is not None and not corrections.is_empty():
-        own = corrections.filter(pl.col("calendar") == name)
-        closed = np.union1d(closed, own.filter(~pl.col("open"))["date"].to_numpy())
-        closed = np.setdiff1d(closed, own.filter("open")["date"].to_numpy())
-    return Calendar(name, np.busdaycalendar(holidays=closed))
+    if corrections is None or corrections.is_empty():
+        return Calendar(name)
+    own = corrections.filter(corrections["calendar"] == name)
+    days, is_open = own["date"], own["open"]
+    return Calendar(name, frozenset(days.filter(~is_open)), frozenset(days.filter(is_open)))
+
+
+def _roll(count: int) -> Literal["backward", "forward"]:
+    return "backward" if count > 0 else "forward"
+
+
+def _ends(days: Days) -> tuple[date, date]:
+    numbers = days.view(np.int64)
+    return days[numbers.argmin()].item(), days[numbers.argmax()].item()
+
+
+@lru_cache(maxsize=1024)
+def _rules(days: Calendar, first: int, last: int) -> np.busdaycalendar:
+    closed = days.also_closed.union(*(_closed_days(days.name, n) for n in range(first, last + 1)))
+    return np.busdaycalendar(holidays=np.array([*closed - days.also_open], dtype="datetime64[D]"))
 
 
 @cache
-def _closed_days(name: str) -> Days:
-    return np.array(sorted(_CLOSED_DAYS[name]()), dtype="datetime64[D]")
+def _closed_days(name: str, block: int) -> frozenset[date]:
+    first = block * _YEARS_AT_ONCE
+    return frozenset(_CLOSED_DAYS[name](range(first, min(first + _YEARS_AT_ONCE, _YEARS.stop))))

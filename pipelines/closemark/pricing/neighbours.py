@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.schedule import PAR
-from closemark.bonds.yields import RegularFlows, yield_alone_pct
+from closemark.bonds.yields import BLOCK_ROWS, RegularFlows, yield_alone_pct
 from closemark.pricing.listing import Listing
 from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices
 
@@ -24,7 +24,6 @@ SUSPECT_POINTS = 0.1
 
 _KIND = ("country", "group", "coupon_type")
 _DAYS_IN_YEAR = 365.25
-_BLOCK = 8192  # keeps the solver's arrays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -159,8 +158,8 @@ class Neighbours:
         inputs = [np.broadcast_to(c[:, np.newaxis, :], clean.shape)[priced] for c in columns]
         inputs.append(clean[priced])
         blocks = [
-            _yield_pct(*(column[first : first + _BLOCK] for column in inputs))
-            for first in range(0, len(inputs[0]), _BLOCK)
+            _yield_pct(*(column[first : first + BLOCK_ROWS] for column in inputs))
+            for first in range(0, len(inputs[0]), BLOCK_ROWS)
         ]
         yields = np.full(clean.shape, np.nan)
         yields[priced] = np.concatenate([[], *blocks])
@@ -171,7 +170,7 @@ def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Pric
     periods, coupon = years * frequency, coupon_pct / frequency
     later = np.ceil(periods) - 1
     to_next = periods - later
-    flows = RegularFlows(to_next, coupon, coupon, later, PAR)
+    flows = RegularFlows(to_next, coupon, coupon, later, np.full(len(clean), PAR))
     return yield_alone_pct(flows, clean + coupon * (1 - to_next), frequency)
 
 

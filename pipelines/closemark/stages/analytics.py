@@ -79,10 +79,11 @@ def _checked(
     tables: Iterable[Table], where: str, reading: Reading, earlier: ByFeed
 ) -> pl.DataFrame:
     contract = reading.contract
-    rows = parse(tables, where, reading).rows.filter(~pl.col("deleted"))
+    rows = parse(tables, where, reading).rows
+    rows = rows.filter(~pl.col("deleted")) if rows["deleted"].any() else rows
     check_complete(contract, rows.with_columns(_had="_given"), where)
     check_rows(contract, rows, lambda other: _given(earlier, other), where)
-    return rows.select(*contract.schema)
+    return rows[contract.schema.names()]
 
 
 def _given(inputs: ByFeed, feed: str) -> pl.DataFrame:

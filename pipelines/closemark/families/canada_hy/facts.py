@@ -5,8 +5,8 @@ from datetime import date
 
 import polars as pl
 
+from closemark.bonds.notional import last_coupon_flags
 from closemark.bonds.repayments import sinks, with_schedules
-from closemark.bonds.schedule import has_odd_last_coupon, notional_date
 from closemark.bonds.terms import has_feature, has_known_cash_flows, resolve_terms, with_terms
 from closemark.families.base import Feeds
 from closemark.families.canada_hy.amounts import CHANGE, amount_history
@@ -59,38 +59,31 @@ def described_terms(bonds: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFram
     resets, begins = pl.col("coupon_type") == "fixed-to-variable", pl.col("valid_from")
     exit_on = pl.max_horizontal("one_year_from", begins)
     exits = resets & (exit_on < begins.shift(-1, fill_value=date.max))
-    return (
-        with_schedules(resolve_terms(bonds), schedules)
-        .with_columns(
-            **{name: has_feature(*features) for name, features in _FLAGS.items()},
-            industry=industry(pl.col("sector")),
-            sold_on=pl.coalesce("auction_date", "issue_date"),
-            one_year_from=pl.col("effective_maturity").dt.offset_by("-1y"),
-            is_step=(pl.col("coupon_type") == "step") | (pl.col("has_steps") & ~resets),
-            is_bullet=~pl.col("has_sinks") & ~has_feature("sinking", "amortizing"),
-            has_odd_last=has_odd_last_coupon(),
-            is_last_too_long=pl.col("maturity_date") >= notional_date(pl.lit(2)),
-            has_known_flows=has_known_cash_flows(),
-            terms_fault=pl.when(resets, pl.col("effective_maturity_date").is_null())
-            .then(
-                pl.lit(
-                    "is fixed-to-variable, so it needs its first reset date. Give it as "
-                    "effective_maturity_date in the bonds feed."
-                )
+    terms = with_schedules(resolve_terms(bonds), schedules)
+    return terms.with_columns(
+        **{name: has_feature(*features) for name, features in _FLAGS.items()},
+        industry=industry(pl.col("sector")),
+        sold_on=pl.coalesce("auction_date", "issue_date"),
+        one_year_from=pl.col("effective_maturity").dt.offset_by("-1y"),
+        is_step=(pl.col("coupon_type") == "step") | (pl.col("has_steps") & ~resets),
+        is_bullet=~pl.col("has_sinks") & ~has_feature("sinking", "amortizing"),
+        **last_coupon_flags(terms),
+        has_known_flows=has_known_cash_flows(),
+        terms_fault=pl.when(resets, pl.col("effective_maturity_date").is_null())
+        .then(
+            pl.lit(
+                "is fixed-to-variable, so it needs its first reset date. Give it as "
+                "effective_maturity_date in the bonds feed."
             )
-            .when(pl.col("isin").is_in(oversunk.implode()))
-            .then(pl.lit("has a sinking schedule above 100%. Correct the schedules feed.")),
         )
-        .with_columns(
-            first_sold_on=pl.col("sold_on").first().over("isin"),
-            # Later terms, with a new reset date or coupon type, do not undo it (Canada 4.4.2).
-            reset_exit_on=pl.when(exits).then(exit_on).min().over("isin"),
-            seen_from=pl.when(IN_MARKET)
-            .then(pl.max_horizontal("sold_on", begins))
-            .min()
-            .over("isin"),
-            seen_to=pl.col("maturity_date").cum_max().over("isin"),
-        )
+        .when(pl.col("isin").is_in(oversunk.implode()))
+        .then(pl.lit("has a sinking schedule above 100%. Correct the schedules feed.")),
+    ).with_columns(
+        first_sold_on=pl.col("sold_on").first().over("isin"),
+        # Later terms, with a new reset date or coupon type, do not undo it (Canada 4.4.2).
+        reset_exit_on=pl.when(exits).then(exit_on).min().over("isin"),
+        seen_from=pl.when(IN_MARKET).then(pl.max_horizontal("sold_on", begins)).min().over("isin"),
+        seen_to=pl.col("maturity_date").cum_max().over("isin"),
     )
 
 

@@ -57,7 +57,7 @@ def open_positions(
     """`profiles` has date, index_id, index_currency, is_hedged, effective_date, isin and par."""
     rows = with_rates(_marked(profiles, marks, "currency"), rates)
     is_hedged = pl.col("is_hedged") & (pl.col("currency") != pl.col("index_currency"))
-    payments = bonds.periods.select("terms_id", "pay_date").unique().sort("pay_date")
+    payments = bonds.coupons().drop("payment").sort("pay_date")
     return (
         _with_deposit_rates(rows.filter(pl.col("redeemed").ne_missing(True)), feeds)
         .join_asof(

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from closemark.bonds.schedule import is_on_schedule
+from closemark.bonds.notional import is_off_schedule
 from closemark.ingest.faults import Check
 from closemark.ingest.rules import Stored
 
@@ -42,7 +42,7 @@ def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:
         Check("last_coupon_date", last < first, "is before first_coupon_date"),
         Check(
             "first_coupon_date",
-            ~is_on_schedule(first),
+            pl.lit(is_off_schedule(rows, "first_coupon_date")),
             pl.format(
                 "is not a coupon date of {}, whose schedule runs back from {}. If its last coupon "
                 "is odd, give last_coupon_date",
