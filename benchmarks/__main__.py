@@ -1,9 +1,7 @@
-import os
+from closemark.core.process import tune_process
 
-# The command line's setting for Polars' allocator. Here Polars is imported before that could take
-# effect, so it is made first, for every process and for the floors too.
-os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
+tune_process()  # as the command line does, and here for the floors too
 
-from benchmarks.main import main
+from benchmarks.main import main  # noqa: E402
 
 main()

@@ -5,11 +5,12 @@ from datetime import date
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 import closemark
 from benchmarks import reference
-from benchmarks.measuring import BenchmarkError, Figure, faster, median, repeated, timed, total
+from benchmarks.measuring import BenchmarkError, Figure, faster, in_turns
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
@@ -48,25 +49,18 @@ def analytics(feeds: Frames) -> list[Figure]:
     prices = closes.filter(alive).select("date", "isin", price="bid")
 
     built = reference.build_bonds(bonds.to_pandas())
-    loop = [
-        partial(reference.analytics, built, part.to_pandas()) for part in prices.iter_slices(12_000)
-    ]
+    parts = [part.to_pandas() for part in prices.iter_slices(12_000)]
     ours = {
         "Bond analytics": partial(_measures, _as_stored("bonds", bonds), prices),
         "The same by `bond_analytics`, which checks its input": partial(
             closemark.bond_analytics, bonds, prices
         ),
     }
-    # A shared machine's speed drifts, so closemark is timed between the parts of QuantLib's loop.
-    parts, runs = [], []
-    for part in loop:
-        parts.append(timed(part))
-        runs.append([repeated(3, work) for work in ours.values()])
-    against, expected = total(t for t, _ in parts), pl.concat(pl.from_pandas(p) for _, p in parts)
+    loop = (reference.analytics(built, part) for part in parts)
+    against, expected, runs = in_turns(loop, list(ours.values()))
     figures = []
-    for name, own in zip(ours, zip(*runs, strict=True), strict=True):
-        _check(own[-1][1], expected)
-        took = median(each for each, _ in own)
+    for name, (took, found) in zip(ours, runs, strict=True):
+        _check(found, pl.from_pandas(pd.concat(expected)))
         figures.append(faster(f"{name}, {len(prices):,} bond-days", took, against, 200))
     return figures
 
@@ -74,17 +68,17 @@ def analytics(feeds: Frames) -> list[Figure]:
 def mts(feeds: Frames) -> list[Figure]:
     indexes = [index.model_dump() for index in MTS.built_in]
     frames = {feed: rows.to_pandas() for feed, rows in feeds.items()}
-    against, history = timed(reference.mts, frames, indexes)
-    expected = pl.from_pandas(history).cast({"date": pl.Date}).sort("date", "index_id")
-
     stored = InMemory({feed: _as_stored(feed, rows) for feed, rows in feeds.items()})
-    ours, tables = repeated(5, run_mts, stored, False)
-    days = tables["index_analytics"].filter(~pl.col("is_first")).sort("date", "index_id")
-    _check(days, expected)
-    verifying, _ = repeated(3, run_mts, stored, True)
+    ours = [partial(run_mts, stored, verify) for verify in (False, True)]
+    against, parts, ((plain, tables), (verifying, _)) = in_turns(
+        reference.mts(frames, indexes), ours
+    )
+    expected = pl.from_pandas(pd.concat(parts)).cast({"date": pl.Date})
+    days = tables["index_analytics"].filter(~pl.col("is_first"))
+    _check(*(rows.sort("date", "index_id") for rows in (days, expected)))
     size = f"{len(indexes)} indexes, {len(tables['tape']):,} bond-days"
     return [
-        faster(f"The MTS family, {size}", ours, against, 50),
+        faster(f"The MTS family, {size}", plain, against, 50),
         faster(
             "The same with price verification, which the reference lacks", verifying, against, 50
         ),
@@ -97,8 +91,8 @@ class InMemory:
 
     def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         contract = contracts.feed(feed)
-        rows = self.frames.get(feed, contract.empty()).with_columns(batch_id=1)
-        if "datedBy" not in contract.properties:
+        rows = self.frames.get(feed, contract.empty())
+        if "datedBy" not in contract.properties or rows.is_empty() or not (first or last):
             return rows
         day = pl.col(contract.properties["datedBy"])
         return rows.filter(day.is_between(first or date.min, last or date.max))
@@ -139,7 +133,8 @@ def _measures(bonds: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
 def _as_stored(feed: str, rows: pl.DataFrame) -> pl.DataFrame:
     contract = contracts.feed(feed)
     return contract.conform(rows).with_columns(
-        pl.col(c.name).fill_null(c.default) for c in contract.columns if c.default is not None
+        *(pl.col(c.name).fill_null(c.default) for c in contract.columns if c.default is not None),
+        batch_id=1,
     )
 
 

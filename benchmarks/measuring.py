@@ -5,12 +5,15 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from closemark.core.process import tune_process
+
 T = TypeVar("T")
+R = TypeVar("R")
 
 CLOSEMARK = (sys.executable, "-c", "from closemark.cli.main import main; main()")
 
@@ -85,6 +88,28 @@ def repeated(times: int, work: Callable[..., T], *arguments: Any) -> tuple[Took,
     return median(runs), result
 
 
+def in_turns(
+    reference: Iterable[R], ours: Sequence[Callable[[], T]]
+) -> tuple[Took, list[R], list[tuple[Took, T]]]:
+    """The whole of the reference with its parts' results, and the median of each of ours.
+
+    A shared machine's speed drifts by the second, so ours are timed between the reference's parts.
+    """
+    parts, results, start = [], [], clocks()
+    runs: list[list[Took]] = [[] for _ in ours]
+    for result in reference:
+        parts.append(since(start))
+        results.append(result)
+        for work, own in zip(ours, runs, strict=True):
+            own += (timed(work)[0] for _ in range(3))
+        start = clocks()
+    return (
+        total(parts),
+        results,
+        [(median(own), work()) for work, own in zip(ours, runs, strict=True)],
+    )
+
+
 def median(runs: Iterable[Took]) -> Took:
     ordered = sorted(runs, key=lambda took: took.seconds)
     return ordered[len(ordered) // 2]
@@ -104,7 +129,7 @@ def command(*arguments: object) -> str:
 
 def apart(work: Callable[..., T], *arguments: Any) -> T:
     """Run in a new process. A child's peak memory starts at its parent's, which so stays low."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), tune_process) as pool:
         return pool.submit(work, *arguments).result()
 
 

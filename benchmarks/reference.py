@@ -69,7 +69,7 @@ class Mts:
             [pd.Timestamp(_TARGET.advance(_date(d), 2, ql.Days).to_date()) for d in self.days],
             self.days,
         )
-        self.measures = {side: self._measures(side) for side in self.prices}
+        self.measures: dict[str, dict[str, pd.DataFrame]] = {}
         self.coupons = self._coupons()
         self.facts: dict[pd.Timestamp, pd.DataFrame] = {}
 
@@ -130,6 +130,8 @@ class Mts:
         side = index["price_side"]
         clean = {fixing: _at(self.prices[side], fixing) for fixing in _FIXINGS}
         bid, offer = _at(self.prices["bid"], CLOSE), _at(self.offer, CLOSE)
+        if side not in self.measures:
+            self.measures[side] = self._measures(side)
         measures, levels = self.measures[side], {"price": 100.0, "total_return": 100.0}
         ends = self.days.to_series().groupby(self.days.to_period("M")).max().to_list()
         old = None
@@ -167,6 +169,8 @@ def _at(quotes: pd.DataFrame, fixing: str) -> pd.DataFrame:
     return quotes.xs(fixing, level="fixing")
 
 
-def mts(feeds: dict[str, pd.DataFrame], indexes: list[dict[str, Any]]) -> pd.DataFrame:
+def mts(feeds: dict[str, pd.DataFrame], indexes: list[dict[str, Any]]) -> Iterator[pd.DataFrame]:
+    """The indexes' histories, a few at a time."""
     market = Mts(feeds)
-    return pd.concat(market.history(index) for index in indexes)
+    for first in range(0, len(indexes), 4):
+        yield pd.concat(map(market.history, indexes[first : first + 4]))

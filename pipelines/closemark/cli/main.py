@@ -1,7 +1,5 @@
 """The entry point: it turns errors into messages and exit codes."""
 
-import gc
-import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -10,6 +8,7 @@ from closemark import cli
 from closemark.cli.app import app, shared
 from closemark.cli.output import fail
 from closemark.core.errors import ClosemarkError
+from closemark.core.process import tune_process
 
 # Each module registers its commands as it is imported. --help lists the everyday ones first.
 _MODULES = (module.name for module in iter_modules(cli.__path__) if module.name != "main")
@@ -18,10 +17,7 @@ for _module in ("inputs", "runs", "questions", *_MODULES):
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Calculation makes few cycles, and each full collection walks all that the libraries hold.
-    gc.set_threshold(100_000)
-    # Polars' allocator would hand freed pages back at once, and fault them in for the next window.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
+    tune_process()
     try:
         app(arguments, prog_name="closemark")
     except Exception as error:

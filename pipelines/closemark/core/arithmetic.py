@@ -8,6 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+from closemark.core.numbering import Positions
+
+Floats = NDArray[np.float64]
 
 
 def divide(numerator: pl.Expr, denominator: pl.Expr | float) -> pl.Expr:
@@ -28,3 +33,27 @@ def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl
     starts = frame.select(opens_group.arg_true()).to_series().to_numpy()
     sums = {name: np.add.reduceat(values[name].to_numpy(), starts) for name in terms}
     return frame.select(by)[starts].hstack(pl.DataFrame(sums))
+
+
+def sums_between(edges: Positions, values: Floats) -> Floats:
+    """The sum of the values from each edge to the next. The last edge is their end."""
+    sums, filled = np.zeros(len(edges) - 1), np.flatnonzero(np.diff(edges))
+    if len(filled):
+        sums[filled] = np.add.reduceat(values, edges[filled])
+    return sums
+
+
+def weighted_sums(
+    edges: Positions, table: pl.DataFrame, at: Positions, weight: Floats | None
+) -> pl.DataFrame:
+    """`sums_between` of each column's rows `at`, times their `weight`. Nulls count as zero."""
+    sums, each = np.zeros((table.width, len(edges) - 1)), np.empty(len(at))
+    for own, column in zip(sums, table, strict=True):
+        values = (column.fill_null(strategy="zero") if column.has_nulls() else column).to_numpy()
+        if values.any():
+            # The default mode would copy through a buffer.
+            values.astype(np.float64, copy=False).take(at, out=each, mode="clip")
+            own[:] = sums_between(
+                edges, each if weight is None else np.multiply(each, weight, out=each)
+            )
+    return pl.DataFrame([pl.Series(*each) for each in zip(table.columns, sums, strict=True)])

@@ -54,16 +54,24 @@ def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions,
     if held.dtype == pl.String:
         known = distinct(held)
         return numbered(wanted, known) + 1, numbered(held, known) + 1, len(known) + 2
-    ends = held.to_physical().min(), held.to_physical().max()
-    low, high = (end if isinstance(end, int) else 0 for end in ends)
+    theirs, is_given = _integers(held)
+    given = theirs[is_given]
+    low, high = (int(given.min()), int(given.max())) if len(given) else (0, 0)
 
-    def numbers(column: pl.Series) -> Positions:
-        if column.has_nulls():
-            column = column.cast(pl.Int64).fill_null(low - 1)
-        found: Positions = np.subtract(column.to_numpy(), low - 1, dtype=np.int64)
-        return found.clip(0, high - low + 2, out=found)
+    def numbers(values: Positions, is_given: NDArray[np.bool_] | slice) -> Positions:
+        found = values - (low - 1)
+        found.clip(0, high - low + 2, out=found)
+        return found if isinstance(is_given, slice) else found * is_given
 
-    return numbers(wanted.to_physical()), numbers(held.to_physical()), high - low + 3
+    return numbers(*_integers(wanted)), numbers(theirs, is_given), high - low + 3
+
+
+def _integers(column: pl.Series) -> tuple[Positions, NDArray[np.bool_] | slice]:
+    """Dates or integers as NumPy's, and which of them are not null."""
+    if column.has_nulls():
+        return column.cast(pl.Int64).fill_null(0).to_numpy(), column.is_not_null().to_numpy()
+    is_date = column.dtype == pl.Date
+    return day_numbers(column) if is_date else column.to_numpy().astype(np.int64), slice(None)
 
 
 def taken(table: pl.DataFrame, at: Positions) -> pl.DataFrame:

@@ -1,10 +1,13 @@
 """Rules that are written once, and give both the selection and its explanation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
+
+from closemark.core.lookup import taken
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,40 @@ def verdict(rules: Sequence[Rule], otherwise: tuple[str, str]) -> list[pl.Expr]:
         pl.lit(sources).gather(failed).alias("rule"),
         pl.lit(reasons).gather(failed).alias("reason"),
     ]
+
+
+@dataclass(frozen=True)
+class RuleBooks:
+    """Several indexes' rules. One that they share is tried once."""
+
+    tests: Sequence[pl.Expr]
+    books: Sequence[Sequence[int]]  # each index's positions in `tests`
+    outcomes: pl.DataFrame  # for each book in turn, the verdict on failing each rule, then none
+
+    @classmethod
+    def of(cls, books: Iterable[Sequence[Rule]], otherwise: tuple[str, str]) -> "RuleBooks":
+        tests: dict[bytes, pl.Expr] = {}
+        numbers, outcomes = [], []
+        for rules in books:
+            own = [rule.passes.meta.serialize() for rule in rules]
+            tests |= zip(own, (rule.passes for rule in rules), strict=True)
+            numbers.append([list(tests).index(test) for test in own])
+            outcomes += [*((False, r.source, f"fails {r.name}") for r in rules), (True, *otherwise)]
+        frame = pl.DataFrame(outcomes, ["selected", "rule", "reason"], orient="row")
+        return cls([test.fill_null(False) for test in tests.values()], numbers, frame)
+
+    def verdicts(self, bonds: pl.DataFrame) -> pl.DataFrame:
+        """The columns of `verdict`, for every bond by the first book, then by the second."""
+        named = {f"_{number}": test for number, test in enumerate(self.tests)}
+        passes = [column.to_numpy() for column in bonds.with_columns(**named)[list(named)]]
+        outcomes, first = [], 0
+        for book in self.books:
+            outcome = np.full(len(bonds), first + len(book))
+            for place in reversed(range(len(book))):
+                outcome[~passes[book[place]]] = first + place
+            outcomes.append(outcome)
+            first += len(book) + 1
+        return taken(self.outcomes, np.concatenate(outcomes))
 
 
 @dataclass(frozen=True)

@@ -18,18 +18,18 @@ def decisions(ruled: Ruled, fixed: Flags) -> pl.DataFrame:
     carried_over = fixed[:, :, np.newaxis] & ~np.isnan(tape.bid)
     recorded = (tape.ruling != Ruling.TAKEN) & ((ruled.number != NONE) | carried_over)
     recorded &= ((listing.days_left > 0) & ~market.is_past[:, np.newaxis])[:, np.newaxis, :]
-    day, fixing, bond = np.nonzero(recorded)
-    at = ruled.number[recorded]
+    cells = np.flatnonzero(recorded)
+    (day, fixing, bond), at = np.unravel_index(cells, recorded.shape), ruled.number.take(cells)
     rows = pl.DataFrame(
         {
             "date": listing.days.gather(day),
             "fixing": pl.Series(FIXINGS).gather(fixing),
             "isin": listing.isins.gather(bond),
-            "quoted_price": market.quotes.bid[recorded],
-            "used_price": tape.bid[recorded],
-            "ruling": tape.ruling[recorded],
-            "is_indicative": market.quotes.indicative[recorded],
-            "spread": (quotes.offer - quotes.bid)[at],
+            "quoted_price": market.quotes.bid.take(cells),
+            "used_price": tape.bid.take(cells),
+            "ruling": tape.ruling.take(cells),
+            "is_indicative": market.quotes.indicative.take(cells),
+            "spread": quotes.offer[at] - quotes.bid[at],
             "spread_limit": np.where(verdicts.too_wide[at], quotes.spread_limit[at], np.nan),
             "move": quotes.bid[at] - quotes.bid[verdicts.last_good[at]],
             "move_limit": np.where(verdicts.too_far[at], quotes.move_limit[at], np.nan),

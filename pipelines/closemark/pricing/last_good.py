@@ -54,7 +54,7 @@ _IS_GOOD = np.array([r not in (*HELD, Ruling.ROLLED, Ruling.OPERATOR_ROLLED) for
 
 def is_good(ruling: Rulings) -> Flags:
     """Whether the price becomes the last good one."""
-    return _IS_GOOD[ruling]
+    return _IS_GOOD.take(ruling)
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,15 @@ class Tape:
     def of(cls, bid: Prices, offer: Prices, ruling: Rulings, alive: Flags) -> "Tape":
         """Each good price, carried until the next. `alive` is day x bond."""
         good = is_good(ruling)
-        source = last_moment(good, alive)
+        bonds = ruling.shape[2]
+        source = last_moment(good, alive) * bonds + np.arange(bonds)
+        gaps = np.flatnonzero(~good)
+        source = source.take(gaps)
 
         def carry(prices: Prices) -> Prices:
-            usable = np.where(good, prices, np.nan).reshape(source.shape)
-            return np.take_along_axis(usable, source, axis=0).reshape(prices.shape)
+            usable = prices.copy()
+            usable.ravel()[gaps] = np.where(good.take(source), prices.take(source), np.nan)
+            return usable
 
         return cls(carry(bid), carry(offer), ruling)
 

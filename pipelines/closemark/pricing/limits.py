@@ -23,13 +23,16 @@ class Limits:
     @classmethod
     def of(cls, listing: Listing, calculated: pl.DataFrame, given: pl.DataFrame) -> "Limits":
         """`calculated` has each `quarter`'s thresholds; `given`, the feed's for the currency."""
+        if calculated.is_empty() and given.is_empty():
+            return cls(*np.full((2, *listing.version.shape), np.nan))
         (groups, group), band = listing.groups, listing.band
         day = np.arange(len(listing.days))[:, np.newaxis]
+        cell = (day * len(groups) + group) * len(BANDS) + band
         spread, move = (
             _in_force(listing.days, groups, calculated.filter(kind=kind), given.filter(kind=kind))
             for kind in ("spread", "move")
         )
-        return cls(spread[day, group, band], move[day, group, band])
+        return cls(spread.take(cell), move.take(cell))
 
 
 def _in_force(

@@ -1,13 +1,14 @@
 """What verification needs of each bond's terms, day by day."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.bonds.terms import with_terms
+from closemark.core.lookup import NOWHERE, day_numbers, in_force
 from closemark.pricing.quotes import Flags, Positions, Prices
 
 # MTS pricing 2.1.2: the years of life at which each band begins.
@@ -35,8 +36,13 @@ class Listing:
             version=pl.when(in_market).then(pl.int_range(pl.len())),
             group=pl.when(sector=COVERED).then("sector").otherwise("country"),
         )
-        grid = days.to_frame().join(isins.to_frame(), how="cross", maintain_order="left_right")
-        version = with_terms(grid, terms, "version")["version"].fill_null(-1).to_numpy()
+        on = np.repeat(day_numbers(days), len(isins))
+        versions = terms.sort("bond", "valid_from")
+        at = in_force(
+            *(versions["bond"].to_numpy(), day_numbers(versions["valid_from"])),
+            *(np.tile(np.arange(len(isins)), len(days)), on),
+        )
+        version = np.append(versions["version"].fill_null(NOWHERE).to_numpy(), NOWHERE).take(at)
         return cls(days, isins, terms, version.reshape(len(days), len(isins)))
 
     @property
@@ -46,9 +52,9 @@ class Listing:
     def term(self, value: pl.Expr) -> NDArray[Any]:
         """Day x bond. It means nothing where the bond is not listed."""
         values = self.terms.select(value).to_series().to_numpy()
-        return np.append(values, np.zeros(1, values.dtype))[self.version]
+        return np.append(values, np.zeros(1, values.dtype)).take(self.version)
 
-    @property
+    @cached_property
     def days_left(self) -> Prices:
         """Day x bond, to maturity. NaN where the bond is not listed."""
         left = self.term(pl.col("maturity_date")) - self.days.to_numpy()[:, np.newaxis]

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from closemark.core.lookup import NOWHERE, positions
+from closemark.core.numbering import numbered
 
 FIXINGS = ("11:00", "16:00", "17:15")
 CLOSE = FIXINGS[-1]
@@ -43,47 +45,32 @@ def lay_out(
     sources: Sequence[str] = ("primary", "indicative"),
 ) -> Quotes:
     """The quotes of the first of `sources` that has one; the family's own before anyone's."""
-    source = pl.col("source").cast(pl.Enum(sources), strict=False).to_physical()
-    rows = (
-        prices.lazy()
-        .select("date", "isin", "fixing", "bid", "offer", "family", source=source)
-        .filter(pl.col("source").is_not_null(), offered_to(family))
-        .select(
-            "date",
-            "bid",
-            "offer",
-            **_axes(isins),
-            rank=2 * pl.col("source") + pl.col("family").is_null(),
-        )
-        .drop_nulls("bond")
-        .collect(engine="in-memory")
-    )
+    source = numbered(prices["source"], pl.Series(sources))
+    is_anyones = prices["family"].is_null().to_numpy()
+    is_offered = is_anyones.all() or is_anyones | prices["family"].eq_missing(family).to_numpy()
+    rank = np.where(is_offered, 2 * source + is_anyones, NOWHERE)
+    day, bond = positions(prices, days.to_frame(), ["date"]), numbered(prices["isin"], isins)
+    cell = (day * len(FIXINGS) + numbered(prices["fixing"], pl.Series(FIXINGS))) * len(isins) + bond
+    rank[(day == NOWHERE) | (bond == NOWHERE)] = NOWHERE
+
     shape = (len(days), len(FIXINGS), len(isins))
     quotes = Quotes(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
-    day = positions(rows, days.to_frame(), ["date"])
-    time, bond, rank, bid, offer = (
-        rows[name].to_numpy() for name in ("time", "bond", "rank", "bid", "offer")
-    )
-    cell = (day * len(FIXINGS) + time) * len(isins) + bond
+    bid, offer = prices["bid"].to_numpy(), prices["offer"].to_numpy()
     for place in reversed(range(2 * len(sources))):
-        layer = np.flatnonzero((rank == place) & (day != NOWHERE))
-        at = cell[layer]
-        quotes.bid.ravel()[at], quotes.offer.ravel()[at] = bid[layer], offer[layer]
+        layer = np.flatnonzero(rank == place)
+        at = cell.take(layer)
+        quotes.bid.ravel()[at], quotes.offer.ravel()[at] = bid.take(layer), offer.take(layer)
         quotes.indicative.ravel()[at] = sources[place // 2] == "indicative"
     return quotes
-
-
-def _axes(isins: pl.Series) -> dict[str, pl.Expr]:
-    return {
-        "bond": pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
-        "time": pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical(),
-    }
 
 
 def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
     """The rows whose date and isin are among these, ready for `places`."""
     return (
-        rows.with_columns(**_axes(isins))
+        rows.with_columns(
+            bond=pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
+            time=pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical(),
+        )
         .drop_nulls("bond")
         .join(days.to_frame().with_row_index("day"), on="date")
     )
@@ -97,4 +84,9 @@ def places(rows: pl.DataFrame) -> tuple[Positions, ...]:
 def latest(happened: Flags) -> NDArray[np.int32]:
     """Along the first axis, the position of the last True so far; 0 before any."""
     numbers = np.arange(len(happened), dtype=np.int32).reshape(-1, *[1] * (happened.ndim - 1))
-    return np.maximum.accumulate(happened * numbers, axis=0)
+    found = happened * numbers
+    if found.size < 100 * len(found):
+        return np.maximum.accumulate(found, axis=0)
+    for before, row in pairwise(found):  # `accumulate` would go a cell at a time
+        np.maximum(before, row, out=row)
+    return found

@@ -92,12 +92,10 @@ class Ruled:
         _keep_standing(market, bid, offer, ruling)
         ruling[np.broadcast_to(~market.alive[:, np.newaxis, :], ruling.shape)] = Ruling.ROLLED
 
-        bond, day, fixing = np.nonzero(np.moveaxis(ruling != Ruling.ROLLED, 2, 0))
-        at = day, fixing, bond
-        candidates = _candidates(market, at, bid[at], offer[at], ruling[at])
+        candidates = _candidates(market, bid, offer, ruling)
         verdicts = verify(candidates, neighbours, auto=settings.review == "auto")
-        number = np.full(ruling.shape, NONE)
-        ruling[at], number[at] = verdicts.ruling, np.arange(len(bond))
+        number, at = np.full(ruling.shape, NONE), candidates.cell
+        ruling.ravel()[at], number.ravel()[at] = verdicts.ruling, np.arange(len(at))
         return cls(market, candidates, verdicts, number, Tape.of(bid, offer, ruling, market.alive))
 
     def standing(self, days: Sequence[date]) -> pl.DataFrame:
@@ -133,11 +131,12 @@ def _reviewed(market: Market, *, crossed_is_bad: bool) -> tuple[Prices, Prices, 
     quotes = market.quotes
     bid, offer, positive = quotes.bid.copy(), quotes.offer.copy(), (quotes.bid > 0)
     positive &= quotes.offer > 0
-    ruling = np.select(
-        [~quotes.present, ~positive, (bid > offer) & crossed_is_bad, quotes.indicative],
-        [Ruling.ROLLED, Ruling.NOT_POSITIVE, Ruling.CROSSED, Ruling.INDICATIVE],
-        Ruling.TAKEN,
-    ).astype(np.int8)
+    ruling = np.full(bid.shape, Ruling.TAKEN, dtype=np.int8)
+    ruling[quotes.indicative] = Ruling.INDICATIVE
+    if crossed_is_bad:
+        ruling[bid > offer] = Ruling.CROSSED
+    ruling[~positive] = Ruling.NOT_POSITIVE
+    ruling[~quotes.present] = Ruling.ROLLED
     if market.reviews.is_empty():
         return bid, offer, ruling
 
@@ -169,23 +168,28 @@ def _keep_standing(market: Market, bid: Prices, offer: Prices, ruling: Rulings) 
         values[places(standing)] = standing[name].to_numpy()
 
 
-def _candidates(
-    market: Market, at: tuple[Positions, ...], bid: Prices, offer: Prices, ruling: Rulings
-) -> Candidates:
-    day, fixing, bond = at
-    absences = np.cumsum(~market.alive, axis=0)[day, bond]
-    indicative = ruling == Ruling.INDICATIVE
+def _candidates(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> Candidates:
+    days, fixings, bonds = ruling.shape
+    is_candidate = (ruling != Ruling.ROLLED).reshape(days * fixings, bonds).T.copy()
+    bond = np.repeat(np.arange(bonds), np.count_nonzero(is_candidate, axis=1))
+    moment = np.flatnonzero(is_candidate) - bond * days * fixings
+    day = moment // len(FIXINGS)
+    cell, bond_day = moment * bonds + bond, day * bonds + bond
+    # A number for each of a bond's spells in the market.
+    spell = (np.cumsum(~market.alive, axis=0) * bonds + np.arange(bonds)).take(bond_day)
+    ruling = ruling.take(cell)
+    indicative, spread_limit = ruling == Ruling.INDICATIVE, market.limits.spread.take(bond_day)
+    spread_limit[indicative] = np.nan  # the thresholds describe firm quotes, which these are not
     return Candidates(
         bond=bond,
-        moment=day * len(FIXINGS) + fixing,
-        opens=(np.diff(bond, prepend=NONE) != 0) | (np.diff(absences, prepend=0) != 0),
-        bid=bid,
-        offer=offer,
-        second_bid=market.second.bid[at],
-        second_offer=market.second.offer[at],
-        # The spread thresholds describe firm quotes, which an indicative one is not.
-        spread_limit=np.where(indicative, np.nan, market.limits.spread[day, bond]),
-        move_limit=market.limits.move[day, bond],
+        moment=moment,
+        cell=cell,
+        opens=np.diff(spell, prepend=NONE) != 0,
+        bid=bid.take(cell),
+        offer=offer.take(cell),
+        second=market.second,
+        spread_limit=spread_limit,
+        move_limit=market.limits.move.take(bond_day),
         ruling=ruling,
-        settled=market.is_past[day] | ~((ruling == Ruling.TAKEN) | indicative),
+        settled=market.is_past.take(day) | ~((ruling == Ruling.TAKEN) | indicative),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from closemark.pricing.last_good import Ruling, Rulings, is_good
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import Flags, Positions, Prices
+from closemark.pricing.quotes import Flags, Positions, Prices, Quotes
 
 NONE = -1
 # Prices and thresholds are decimals: a difference that binary floats put this little over is equal.
@@ -23,11 +23,11 @@ class Candidates:
 
     bond: Positions
     moment: Positions
+    cell: Positions  # in a flattened array of day x fixing x bond
     opens: Flags  # the first since the bond came into the market
     bid: Prices
     offer: Prices
-    second_bid: Prices
-    second_offer: Prices
+    second: Quotes
     spread_limit: Prices
     move_limit: Prices
     ruling: Rulings  # what it comes to if it breaches nothing
@@ -60,7 +60,7 @@ def verify(quotes: Candidates, neighbours: Neighbours, *, auto: bool) -> Verdict
         gap_bp=np.full(len(every), np.nan),
     )
     review = _Review(quotes, neighbours, verdicts, auto)
-    review.judge(every, follows_held=np.zeros(len(every), dtype=bool))
+    review.judge(slice(None), follows_held=np.zeros(len(every), dtype=bool))
     review.follow_held_quotes()
     review.flag_suspects()
     return verdicts
@@ -73,17 +73,18 @@ class _Review:
     verdicts: Verdicts
     auto: bool
 
-    def judge(self, at: Positions, follows_held: Flags) -> None:
+    def judge(self, at: Positions | slice, follows_held: Flags) -> None:
         quotes, verdicts = self.quotes, self.verdicts
-        good, ruling = verdicts.last_good[at], quotes.ruling[at]
-        move = np.abs(quotes.bid[at] - quotes.bid[good])
+        good, ruling = verdicts.last_good[at], quotes.ruling[at].copy()
+        move = np.abs(quotes.bid[at] - quotes.bid.take(good))
         verdicts.too_far[at] = (good != NONE) & exceeds(move, quotes.move_limit[at])
         breach = verdicts.too_wide[at] | verdicts.too_far[at]
         ruling[breach & (ruling == Ruling.OPERATOR_ROLLED)] = Ruling.OPERATOR_UPHELD
         breach &= ~quotes.settled[at]
         ruling[breach] = Ruling.BREACH
         if self.auto and breach.any():
-            ruling[breach] = self._on_evidence(at[breach], follows_held[breach])
+            breached = np.flatnonzero(breach) if isinstance(at, slice) else at[breach]
+            ruling[breach] = self._on_evidence(breached, follows_held[breach])
         verdicts.ruling[at] = ruling
 
     def follow_held_quotes(self) -> None:
@@ -111,7 +112,7 @@ class _Review:
         if not len(at):
             return
         held = self.neighbours.nowhere()
-        held[quotes.moment, quotes.bond] = ~is_good(ruling)
+        held.ravel()[quotes.cell] = ~is_good(ruling)
 
         def far_gap_bp(at: Positions, since: Positions) -> Prices:
             moments = quotes.moment[since], quotes.moment[at]
@@ -128,6 +129,7 @@ class _Review:
 
     def _on_evidence(self, at: Positions, follows_held: Flags) -> Rulings:
         quotes, good = self.quotes, self.verdicts.last_good[at]
+        second, cell = quotes.second, quotes.cell[at]
 
         def is_near(bid: Prices, offer: Prices) -> Flags:
             apart = np.maximum(np.abs(quotes.bid[at] - bid), np.abs(quotes.offer[at] - offer))
@@ -138,7 +140,7 @@ class _Review:
         )
         evidence = {
             Ruling.BY_NEIGHBOURS: (good != NONE) & moved_alike,
-            Ruling.BY_SECOND_SOURCE: is_near(quotes.second_bid[at], quotes.second_offer[at]),
+            Ruling.BY_SECOND_SOURCE: is_near(second.bid.take(cell), second.offer.take(cell)),
             Ruling.BY_NEXT_FIXING: follows_held & is_near(quotes.bid[at - 1], quotes.offer[at - 1]),
         }
         return np.select([*evidence.values()], [*evidence], Ruling.BREACH).astype(np.int8)

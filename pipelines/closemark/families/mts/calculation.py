@@ -3,24 +3,18 @@
 import polars as pl
 
 from closemark.bonds.terms import resolve_terms
-from closemark.core.arithmetic import divide, ordered_sums
+from closemark.core.arithmetic import divide
 from closemark.core.dates import month_starts
 from closemark.families.base import Outcome, Window, at_checkpoints
 from closemark.families.mts import holdings, levels, marks, rebalance
 from closemark.families.mts.definition import FAMILY, MtsIndex
-from closemark.families.mts.holdings import INDEX_DAY
+from closemark.families.mts.holdings import INDEX_DAY, Holdings
 from closemark.families.mts.timetable import CLOSING_REBALANCE_FROM, Month, index_calendar
 from closemark.market.calendars import Calendar
 from closemark.pricing.quotes import CLOSE, FIXINGS
 
 INDICATIVE_ABOVE = 0.75  # of an index's bonds held at a fixing: MTS pricing 3.1.2
 PUBLISHED_PLACES = 4
-
-_SUMMED = (
-    *("bond_count", "notional", "market_value", "cash", "repaid"),
-    *(f"{name}_{fixing}" for name in ("clean", "dirty", "held") for fixing in FIXINGS),
-    *(f"{name}_{kind}" for name in ("entry", "exit", "own") for kind in ("clean", "dirty")),
-)
 
 
 def calculate(window: Window[MtsIndex]) -> Outcome:
@@ -29,22 +23,16 @@ def calculate(window: Window[MtsIndex]) -> Outcome:
     settlements = marks.settlements(window, calendar)
     marked, marks_state = marks.mark(window, settlements, terms, calendar)
 
-    book, timetable = window.tables["book"], _timetable(window, settlements, calendar)
-    month_ends = timetable.filter("is_rebalance")
-    due = holdings.due(timetable, book, "effective_date", marked)
-    due_next = holdings.due(month_ends, book, "next_effective_date", marked)
-    held = holdings.valued(due, marked)
-    old, new = (
-        holdings.valued(rows, marked, *rebalance.STRIKE_QUOTES).remove(pl.col("redeemed"))
-        for rows in (due.filter("is_rebalance"), due_next)
+    book = window.tables["book"].sort("index_id", "effective_date", "isin")
+    timetable = _timetable(window, settlements, calendar)
+    due = Holdings.due(timetable, book, pl.col("effective_date"), marked)
+    due_next = Holdings.due(
+        timetable, book, pl.when("is_rebalance").then("next_effective_date"), marked
     )
-    trades = rebalance.Trades.between(old, new, month_ends)
+    held, new = due.priced(), due_next.priced().live()
+    trades = rebalance.Trades.between(held.only(held.of_day("is_rebalance")).live(), new)
 
-    totals = (
-        timetable.join(holdings.totals(held), on=INDEX_DAY, how="left", maintain_order="left")
-        .join(trades.totals(), on=INDEX_DAY, how="left", maintain_order="left")
-        .with_columns(pl.col(_SUMMED).fill_null(0.0))
-    )
+    totals = holdings.with_totals(held).hstack(trades.totals(len(timetable)))
     last_closes = window.carried("levels", **dict.fromkeys(levels.CARRIED, pl.Float64))
     days = levels.with_levels(totals, window.indexes, last_closes)
     closes = _after(window, last_closes, days)
@@ -52,17 +40,16 @@ def calculate(window: Window[MtsIndex]) -> Outcome:
     costs = _after(window, last_costs, trades.costs(days))
 
     family, business_days = pl.lit(FAMILY), window.tables["days"]["date"].to_list()
-    new_values = ordered_sums(new, INDEX_DAY, market_value=pl.col("market_value"))
-    changes = trades.changes(month_ends, book, window.tables["verdicts"])
+    changes = trades.changes(book, window.tables["verdicts"])
     return Outcome(
         tables={
             "bond_analytics": marks.bond_analytics(marked).with_columns(family=family),
             "index_levels": _closing_levels(days),
             "index_fixings": _fixing_levels(days),
             "index_analytics": days,
-            "constituents": holdings.weighted(held, days).with_columns(family=family),
-            "rebalanced_holdings": holdings.weighted(new, new_values).with_columns(
-                cash=0.0, family=family
+            "constituents": holdings.weighted(held, with_cash=True).with_columns(family=family),
+            "rebalanced_holdings": holdings.weighted(new, with_cash=False).with_columns(
+                family=family
             ),
             "profile_changes": pl.concat([changes, rebalance.other_changes(held)]),
             "contributions": _cost_contributions(costs, days),
@@ -73,8 +60,8 @@ def calculate(window: Window[MtsIndex]) -> Outcome:
             "costs": at_checkpoints(costs, business_days, window),
         },
         stops=[
-            *holdings.unpriced(due, terms),
-            *holdings.unpriced(due_next, terms),
+            *holdings.unpriced(due, "effective_date", terms),
+            *holdings.unpriced(due_next, "next_effective_date", terms),
             *holdings.revived(held),
         ],
     )

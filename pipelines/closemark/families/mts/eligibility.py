@@ -4,21 +4,23 @@ from collections.abc import Sequence
 from datetime import date
 from functools import cache
 
+import numpy as np
 import polars as pl
 
 from closemark.bonds.terms import has_feature, with_terms
+from closemark.core.lookup import as_of, taken
 from closemark.families.base import Feeds
 from closemark.families.mts.definition import MtsIndex
 from closemark.families.mts.ratings import with_ratings
 from closemark.families.mts.timetable import Month
-from closemark.families.rules import Rule, verdict
+from closemark.families.rules import Rule, RuleBooks
 
 _NOT_A_PLAIN_BULLET = (
     *("callable", "puttable", "extendible", "exchangeable", "convertible", "hybrid", "nvcc"),
     *("coco", "at1", "sinking", "amortizing", "prepayable", "abs", "mbs", "strip"),
 )
 _TERMS = (
-    *("issuer", "country", "currency", "sector", "coupon_type", "features", "on_mts"),
+    *("terms_id", "country", "currency", "sector", "coupon_type", "features", "on_mts"),
     *("issue_date", "maturity_date"),
 )
 _MATURITY = pl.col("maturity_date")
@@ -141,23 +143,22 @@ def candidates(
         timetable.join(bonds, how="cross", maintain_order="left_right"), terms, *_TERMS
     )
     rows = rows.filter(asked_for | _MATURITY.gt(pl.col("date")) & (_HAS_SETTLED | _WAS_QUOTED))
-    amounts = feeds.rows("amounts").select("date", "isin", "outstanding").sort("date")
-    return with_ratings(rows, feeds.rows("ratings")).join_asof(
-        amounts, on="date", by="isin", check_sortedness=False
-    )
+    amounts = feeds.rows("amounts")[["date", "isin", "outstanding"]]
+    return as_of(with_ratings(rows, terms, feeds.rows("ratings")), amounts, "isin")
 
 
 def select(indexes: Sequence[MtsIndex], bonds: pl.DataFrame) -> pl.DataFrame:
     """Each index's verdict on each of the candidates."""
-    verdicts = pl.concat(bonds.lazy().select(_verdict(index)) for index in indexes)
-    return verdicts.collect(engine="in-memory")  # on so few rows, streaming costs twice as much
+    index, bond = np.divmod(np.arange(len(indexes) * len(bonds)), max(len(bonds), 1))
+    return pl.DataFrame(
+        [
+            *taken(pl.DataFrame({"index_id": [each.id for each in indexes]}), index),
+            *taken(bonds.select("effective_date", "isin", par="outstanding"), bond),
+            *_rule_books(tuple(indexes)).verdicts(bonds),
+        ]
+    )
 
 
 @cache
-def _verdict(index: MtsIndex) -> list[pl.Expr]:
-    return [
-        pl.lit(index.id).alias("index_id"),
-        pl.col("effective_date", "isin"),
-        *verdict(eligibility(index), otherwise=("MTS 4.2", "meets every rule")),
-        pl.col("outstanding").alias("par"),
-    ]
+def _rule_books(indexes: tuple[MtsIndex, ...]) -> RuleBooks:
+    return RuleBooks.of(map(eligibility, indexes), otherwise=("MTS 4.2", "meets every rule"))

@@ -1,15 +1,18 @@
 """What the indexes hold each day, and its totals (MTS Appendix B)."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from closemark.bonds.terms import with_terms
-from closemark.core.arithmetic import divide, ordered_sums
-from closemark.core.lookup import NOWHERE, looked_up, matches, positions
+from closemark.core.arithmetic import divide, sums_between, weighted_sums
+from closemark.core.lookup import NOWHERE, Positions, matches, taken
 from closemark.families.base import Stop
-from closemark.families.mts.marks import BOND_DAY
-from closemark.pricing.quotes import FIXINGS
+from closemark.families.mts.marks import Marks
+from closemark.pricing.quotes import CLOSE, FIXINGS, Flags, Prices
 
 INDEX_DAY = ("date", "index_id")
 # Prices are per 100 of par.
@@ -17,36 +20,81 @@ HUNDREDS = pl.col("par") * 0.01
 
 _LIVE = ~pl.col("redeemed")
 _RISK = ("macaulay_duration", "modified_duration", "convexity", "dv01")
-_MARKS = (
-    *("redeemed", "clean_price", "accrued", "coupon", "previous_clean_price", "previous_accrued"),
-    *("previous_redeemed", "coupon_pct", "yield_pct", "years_to_maturity", *_RISK),
-    *(f"{name}_{fixing}" for name in ("clean", "held") for fixing in FIXINGS),
-)
 
 
-def due(
-    timetable: pl.DataFrame, book: pl.DataFrame, month: str, marks: pl.DataFrame
-) -> pl.DataFrame:
-    """For each index and day, the profile whose effective date is in the column `month`.
+@dataclass(frozen=True)
+class Holdings:
+    """An entry for each index, day and bond, in that order of the timetable's rows and ISINs.
 
-    `mark` is the bond's row in `marks`, or `NOWHERE`.
+    There are half a million in a year, so each is only three positions in smaller tables.
     """
-    days = timetable.select(
-        *(*INDEX_DAY, "basis", "is_first", "is_rebalance", "day_before", "previous_settlement"),
-        effective_date=month,
-    )
-    profiles = book.sort("index_id", "effective_date", "isin")
-    month_key = ["index_id", "effective_date"]
-    day, holding = matches(days, profiles, month_key)
-    rows = days[day].hstack(profiles.drop(month_key)[holding])
-    return rows.with_columns(mark=pl.Series(positions(rows, marks, BOND_DAY)))
+
+    timetable: pl.DataFrame
+    book: pl.DataFrame
+    marks: Marks
+    day: Positions  # in `timetable`
+    entry: Positions  # in `book`
+    mark: Positions  # in `marks.rows`, or `NOWHERE`
+
+    @classmethod
+    def due(
+        cls, timetable: pl.DataFrame, book: pl.DataFrame, month: pl.Expr, marks: Marks
+    ) -> "Holdings":
+        """On each day, the profile whose effective date is `month`. The `book` is in key order."""
+        wanted = timetable.select("index_id", effective_date=month)
+        day, entry = matches(wanted, book, wanted.columns)
+        cells = marks.axes.day_cells(timetable).take(day) + marks.axes.bond_cells(book).take(entry)
+        return cls(timetable, book, marks, day, entry, marks.grid.take(cells))
+
+    def only(self, chosen: Flags) -> "Holdings":
+        if chosen.all():
+            return self
+        at = np.flatnonzero(chosen)
+        return replace(self, day=self.day[at], entry=self.entry[at], mark=self.mark[at])
+
+    def priced(self) -> "Holdings":
+        return self.only(self.mark != NOWHERE)
+
+    def live(self) -> "Holdings":
+        return self.only(~self.of_mark("redeemed"))
+
+    def of_day(self, flag: str) -> Flags:
+        return self.timetable[flag].to_numpy().repeat(np.diff(self.edges))
+
+    def of_mark(self, flag: str) -> Flags:
+        return self.marks.rows[flag].to_numpy().take(self.mark)
+
+    @cached_property
+    def par(self) -> Prices:
+        return self.book["par"].to_numpy().take(self.entry)
+
+    @cached_property
+    def edges(self) -> Positions:
+        """Where the entries of each row of the timetable begin, and then where the last's end."""
+        return np.searchsorted(self.day, np.arange(len(self.timetable) + 1))
+
+    def rows(self, *of_timetable: str) -> pl.DataFrame:
+        """date, index_id, isin and par, with these columns of the timetable."""
+        days = taken(self.timetable[[*INDEX_DAY, *of_timetable]], self.day)
+        return days.hstack(taken(self.book[["isin"]], self.entry)).hstack(
+            [pl.Series("par", self.par)]
+        )
+
+    def sums(self, weight: Prices | None, **terms: pl.Expr) -> pl.DataFrame:
+        """For each row of the timetable, the sum of each term of the marks times the weight."""
+        values = self.marks.rows.select(**terms)
+        return weighted_sums(self.edges, values, self.mark, weight)
 
 
-def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
+def unpriced(due: Holdings, month: str, terms: pl.DataFrame) -> Iterator[Stop]:
     """A stop for each index that should hold a bond with no mark, unless it has been repaid."""
+    missing = due.only(due.mark == NOWHERE)
+    if not len(missing.day):
+        return
+    gaps = missing.rows("day_before", "previous_settlement", month)
+    gaps = gaps.hstack(taken(due.book[["source"]], missing.entry))
     # By the terms of the day before: new ones could date a repayment that the index never had.
-    gaps = rows.filter(mark=NOWHERE).with_columns(day="date", date="day_before")
-    gaps = with_terms(gaps, terms, "maturity_date")
+    gaps = with_terms(gaps.with_columns(day="date", date="day_before"), terms, "maturity_date")
     repaid = (pl.col("maturity_date") <= pl.col("previous_settlement")).fill_null(False)
     first_gaps = gaps.filter(~repaid).unique("index_id", keep="first", maintain_order=True)
     for gap in first_gaps.iter_rows(named=True):
@@ -58,17 +106,17 @@ def unpriced(rows: pl.DataFrame, terms: pl.DataFrame) -> Iterator[Stop]:
             "terms"
         )
         reason = (
-            f"{gap['isin']}, in its {gap['source']} profile for {gap['effective_date']:%B %Y}, "
+            f"{gap['isin']}, in its {gap['source']} profile for {gap[month]:%B %Y}, "
             f"{problem}, or correct the profile."
         )
         yield Stop(gap["index_id"], gap["day"], reason)
 
 
-def revived(holdings: pl.DataFrame) -> Iterator[Stop]:
+def revived(held: Holdings) -> Iterator[Stop]:
     """A stop for each index in which new terms bring back a bond whose cash it has had."""
-    back = holdings.filter(~pl.col("is_first"), pl.col("previous_redeemed").fill_null(True))
+    back = held.only(~held.of_day("is_first") & ~held.of_mark("was_live")).rows()
     first = back.unique("index_id", keep="first", maintain_order=True)
-    for day, index_id, isin in first.select(*INDEX_DAY, "isin").rows():
+    for day, index_id, isin, _ in first.rows():
         reason = (
             f"{isin} was repaid, but by its terms on {day} it has not matured. Correct its "
             "maturity_date, or the valid_from of its new terms."
@@ -76,70 +124,59 @@ def revived(holdings: pl.DataFrame) -> Iterator[Stop]:
         yield Stop(index_id, day, reason)
 
 
-def valued(rows: pl.DataFrame, marks: pl.DataFrame, *also: str) -> pl.DataFrame:
-    """The rows that have a mark, with it and their `market_value`."""
-    rows = rows.remove(mark=NOWHERE)
-    stale = pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False) & _LIVE
-    return rows.hstack(marks.select(*_MARKS, *also, stale=stale)[rows["mark"]]).with_columns(
-        market_value=HUNDREDS * _LIVE * (pl.col("clean_price") + pl.col("accrued")),
-        # The holder before the index's first day had that day's coupon.
-        cash=HUNDREDS
-        * ~pl.col("is_first")
-        * (pl.col("coupon") + pl.col("redeemed") * pl.col("clean_price")),
+def with_totals(held: Holdings) -> pl.DataFrame:
+    """The timetable with the published analytics, and the values that the levels divide."""
+    value, duration = pl.col("value"), pl.col("modified_duration")
+    counts = held.sums(
+        None, bond_count=_LIVE, **{f"held_{f}": pl.col(f"held_{f}") & _LIVE for f in FIXINGS}
     )
-
-
-def totals(holdings: pl.DataFrame) -> pl.DataFrame:
-    """Per index and day: the published analytics, and the values that the levels divide."""
-    value, par = pl.col("market_value"), pl.col("live_par")
-    live_hundreds, risk = pl.col("live_hundreds"), pl.col("risk")
-    holdings = holdings.with_columns(
-        live_par=pl.col("par") * _LIVE,
-        live_hundreds=HUNDREDS * _LIVE,
-        risk=value * pl.col("modified_duration"),
+    by_par = held.sums(
+        held.par,
+        notional=_LIVE,
+        coupon_pct=_LIVE * pl.col("coupon_pct"),
+        years_to_maturity=pl.col("years_to_maturity"),
     )
-    at_fixings: dict[str, pl.Expr] = {}
-    for fixing in FIXINGS:
-        clean = pl.col(f"clean_{fixing}")
-        at_fixings |= {
-            f"clean_{fixing}": live_hundreds * clean,
-            f"dirty_{fixing}": live_hundreds * (clean + pl.col("accrued")),
-            f"held_{fixing}": pl.col(f"held_{fixing}") & _LIVE,
-        }
-    sums = ordered_sums(
-        holdings,
-        INDEX_DAY,
-        bond_count=_LIVE,
-        notional=par,
+    by_value = held.sums(
+        held.par * 0.01,
         market_value=value,
         cash=pl.col("cash"),
-        repaid=HUNDREDS * ~_LIVE * pl.col("clean_price"),
-        opening_value=HUNDREDS * (pl.col("previous_clean_price") + pl.col("previous_accrued")),
+        repaid=~_LIVE * pl.col("clean_price"),
+        opening_value=pl.col("previous_clean_price") + pl.col("previous_accrued"),
         with_yield=value * pl.col("yield_pct").is_not_null(),
-        risk=risk,
-        yield_pct=risk * pl.col("yield_pct"),
-        coupon_pct=par * pl.col("coupon_pct"),
-        years_to_maturity=par * pl.col("years_to_maturity"),
+        yield_pct=value * duration * pl.col("yield_pct"),
         stale_weight=value * pl.col("stale"),
         **{name: value * pl.col(name) for name in _RISK},
-        **at_fixings,
+        **{f"clean_{f}": _LIVE * pl.col(f"clean_{f}") for f in FIXINGS},
+        accrued=pl.col("accrued"),
     )
     weights = dict.fromkeys(_RISK, "with_yield") | {
-        "yield_pct": "risk",
+        "yield_pct": "modified_duration",
         "coupon_pct": "notional",
         "years_to_maturity": "notional",
         "stale_weight": "market_value",
     }
-    return sums.with_columns(
-        pl.when(pl.col(weight) != 0).then(divide(pl.col(name), pl.col(weight))).alias(name)
-        for name, weight in weights.items()
+    holds_any = np.diff(held.edges) > 0
+    return held.timetable.hstack([*counts, *by_par, *by_value]).with_columns(
+        *(
+            pl.when(pl.col(weight) != 0).then(divide(pl.col(name), pl.col(weight))).alias(name)
+            for name, weight in weights.items()
+        ),
+        *((pl.col(f"clean_{f}") + pl.col("accrued")).alias(f"dirty_{f}") for f in FIXINGS[:-1]),
+        pl.col("market_value").alias(f"dirty_{CLOSE}"),
+        opening_value=pl.when(pl.Series(holds_any)).then("opening_value"),
+        # The holder before the index's first day had that day's coupon.
+        cash=pl.col("cash") * ~pl.col("is_first"),
     )
 
 
-def weighted(holdings: pl.DataFrame, sums: pl.DataFrame) -> pl.DataFrame:
-    """The holdings as they are published, given each index and day's `market_value`."""
-    whole = sums.select(*INDEX_DAY, whole="market_value")
-    share = divide(pl.col("market_value"), pl.col("whole"))
-    rows = holdings.select(*INDEX_DAY, "isin", "basis", "par", "market_value", "cash")
-    weight = pl.when(pl.col("whole") != 0).then(share).otherwise(0.0)
-    return looked_up(rows, whole, INDEX_DAY).with_columns(weight=weight)
+def weighted(held: Holdings, *, with_cash: bool) -> pl.DataFrame:
+    """The holdings as they are published."""
+    hundreds, marks = held.par * 0.01, held.marks.rows
+    value = hundreds * marks["value"].to_numpy().take(held.mark)
+    whole = sums_between(held.edges, value)
+    weight = value / np.where(whole == 0, np.inf, whole).repeat(np.diff(held.edges))
+    cash = np.zeros(len(value))
+    if with_cash:
+        cash = hundreds * ~held.of_day("is_first") * marks["cash"].to_numpy().take(held.mark)
+    figures = pl.DataFrame({"market_value": value, "weight": weight, "cash": cash})
+    return held.rows("basis").hstack(figures)

@@ -1,8 +1,10 @@
 """Levels from values and divisors (MTS Appendix B)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from closemark.core.arithmetic import divide
@@ -52,8 +54,12 @@ def _series(days: pl.DataFrame, name: str, kind: str, closes: Mapping[str, Close
         .otherwise(1.0),
         bought=pl.when(is_rebalance).then(f"entry_{kind}").otherwise(f"{kind}_{CLOSE}"),
     )
-    schema = dict.fromkeys(("previous", "used", "level", "next"), pl.Float64)
-    chained = pl.DataFrame(list(_chain(steps, closes)), schema, orient="row")
+    chained = pl.DataFrame(
+        np.array(_chain(steps, closes)).reshape(-1, 4),
+        ["previous", "used", "level", "next"],
+        orient="row",
+        nan_to_null=True,
+    )
     level, used, is_first = pl.col("level"), pl.col("used"), pl.col("is_first")
     return days.hstack(chained).select(
         level.alias(f"{name}_level"),
@@ -65,15 +71,20 @@ def _series(days: pl.DataFrame, name: str, kind: str, closes: Mapping[str, Close
     )
 
 
-def _chain(steps: pl.DataFrame, opening: Mapping[str, Close]) -> Iterator[tuple[float | None, ...]]:
-    """The recurrence: for each step, the close before it and the close after it."""
-    closes = dict(opening)
-    for index_id, closing, is_reset, struck, kept, bought in steps.iter_rows():
+def _chain(steps: pl.DataFrame, opening: Mapping[str, Close]) -> list[float]:
+    """The recurrence: for each step, the level and the divisor before it, and then after it."""
+    closes = {
+        index_id: (level, divisor or math.nan) for index_id, (level, divisor) in opening.items()
+    }
+    chained: list[float] = []
+    columns = (column.to_list() for column in steps)
+    for index_id, closing, is_reset, struck, kept, bought in zip(*columns, strict=True):
         level, divisor = before = closes[index_id]
         level_struck = level
-        if divisor is not None:
+        if not math.isnan(divisor):
             level, level_struck = closing / divisor, struck / divisor
         if is_reset:
-            divisor = bought / (level_struck * kept) if bought else None
-        closes[index_id] = Close(level, divisor)
-        yield *before, level, divisor
+            divisor = bought / (level_struck * kept) if bought else math.nan
+        closes[index_id] = level, divisor
+        chained += *before, level, divisor
+    return chained

@@ -1,19 +1,22 @@
 """Each bond's value and analytics on each basis, worked out once for all the indexes on it."""
 
+from dataclasses import dataclass
+
+import numpy as np
 import polars as pl
 
 from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.bonds.terms import has_plain_cash_flows, with_terms
-from closemark.core.lookup import looked_up
+from closemark.core import contracts
+from closemark.core.lookup import NOWHERE, Positions, positions, taken
+from closemark.core.numbering import distinct, numbered
 from closemark.families.base import Window, at_checkpoints
 from closemark.families.mts.definition import MtsIndex
 from closemark.families.mts.ratings import with_ratings
 from closemark.market.calendars import Calendar
-from closemark.pricing.last_good import EXPLANATIONS, HELD
+from closemark.pricing.last_good import EXPLANATIONS, HELD, Ruling
 from closemark.pricing.quotes import CLOSE, FIXINGS
-
-BOND_DAY = ("date", "basis", "isin")
 
 _CARRIED = {
     "settlement_date": pl.Date,
@@ -21,6 +24,43 @@ _CARRIED = {
     "accrued": pl.Float64,
     "redeemed": pl.Boolean,
 }
+_DECISIONS = [EXPLANATIONS[ruling][0] if ruling in EXPLANATIONS else None for ruling in Ruling]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Day x bond x basis. Day 0 is the close carried in, and a last bond stands for any other."""
+
+    days: pl.Series
+    isins: pl.Series
+    bases: pl.Series
+
+    @property
+    def cells_a_day(self) -> int:
+        return (len(self.isins) + 1) * len(self.bases)
+
+    def day_cells(self, rows: pl.DataFrame) -> Positions:
+        """For each `date` and `basis`, the first bond's cell."""
+        day = positions(rows, self.days.to_frame(), ["date"])
+        return day * self.cells_a_day + numbered(rows["basis"], self.bases)
+
+    def bond_cells(self, rows: pl.DataFrame) -> Positions:
+        """For each `isin`, how far its cell is from the first bond's."""
+        return numbered(rows["isin"], self.isins) % (len(self.isins) + 1) * len(self.bases)
+
+    def grid(self, cells: Positions, rows: Positions) -> Positions:
+        grid = np.full(len(self.days) * self.cells_a_day, NOWHERE)
+        grid[cells] = rows
+        return grid
+
+
+@dataclass(frozen=True)
+class Marks:
+    """`value` and `cash` are what 100 of par is worth, and is paid that day."""
+
+    rows: pl.DataFrame  # in order of date, isin and basis
+    axes: Axes
+    grid: Positions  # the row in each cell
 
 
 def settlements(window: Window[MtsIndex], calendar: Calendar) -> pl.DataFrame:
@@ -43,47 +83,62 @@ def settlements(window: Window[MtsIndex], calendar: Calendar) -> pl.DataFrame:
 
 def mark(
     window: Window[MtsIndex], settled: pl.DataFrame, terms: pl.DataFrame, calendar: Calendar
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[Marks, pl.DataFrame]:
     """The marks for each of the rows of `settlements`, and their state.
 
     On the day that settlement reaches maturity a bond is `redeemed`: priced at par, with nothing
     accrued. It has no marks after that.
     """
-    tape = _described_tape(window, terms)
-    priced = terms.filter(pl.col("terms_id").is_in(tape["terms_id"].unique().implode()))
-    bonds = ResolvedBonds.of(priced, calendar)
+    tape, days = _described_tape(window, terms), window.tables["days"]["date"]
+    bases = pl.Series(sorted({index.basis for index in window.indexes}))
+    carried = window.carried("marks", isin=pl.String, **_CARRIED).rename({"owner": "basis"})
+    carried = carried.filter(pl.col("basis").is_in(bases.implode())).with_columns(date=window.after)
+    priced = terms[np.flatnonzero(np.bincount(tape["terms_id"].to_numpy()))]
+    isins = distinct(pl.concat([priced["isin"], carried["isin"]]))
+    axes = Axes(pl.Series("date", [window.after]).append(days), isins, bases)
+
+    day, basis = positions(tape, days.to_frame(), ["date"])[:, np.newaxis], np.arange(len(bases))
+    cells = ((day + 1) * axes.cells_a_day + axes.bond_cells(tape)[:, np.newaxis] + basis).ravel()
+    settles = settled[["basis", "is_mid", "settlement_date"]]
     rows = (
-        settled.join(tape, on="date", maintain_order="left_right")
+        taken(tape, np.repeat(np.arange(len(tape)), len(bases)))
+        .hstack(taken(settles, (basis * len(days) + day).ravel()))
         .with_columns(redeemed=pl.col("settlement_date") >= pl.col("maturity_date"))
         .with_columns(_price(fixing).alias(f"clean_{fixing}") for fixing in FIXINGS)
         .with_columns(clean_price=f"clean_{CLOSE}")
     )
+    bonds = ResolvedBonds.of(priced, calendar)
     rows = bonds.analytics(rows).with_columns(pl.col("accrued").fill_null(0.0))
 
-    carried = window.carried("marks", isin=pl.String, **_CARRIED)
-    closes = pl.concat(
-        [
-            carried.with_columns(date=pl.lit(window.after)),
-            rows.select(pl.col("basis").alias("owner"), "isin", *_CARRIED, "date"),
-        ]
-    )
-    previous = closes.select(
-        "isin", pl.col(*_CARRIED).name.prefix("previous_"), basis="owner", previous_day="date"
-    )
-    rows = (
-        looked_up(rows, previous, ["previous_day", "basis", "isin"])
-        .filter(~pl.col("redeemed") | ~pl.col("previous_redeemed"))
-        .with_columns(_since=pl.coalesce("previous_settlement_date", "settlement_date"))
-    )
-    marks = rows.with_columns(bonds.coupon_received(rows, since="_since")).with_columns(
-        price_change=pl.col("clean_price") - pl.col("previous_clean_price"),
-        income=pl.col("accrued") - pl.col("previous_accrued") + pl.col("coupon"),
-    )
-    return marks, at_checkpoints(closes, window.tables["days"]["date"].to_list(), window)
+    closes = pl.concat([carried, rows[carried.columns]])
+    known = np.concatenate([axes.day_cells(carried) + axes.bond_cells(carried), cells])
+    before = axes.grid(known, np.arange(len(closes))).take(cells - axes.cells_a_day)
+    rows = _with_changes(rows, taken(closes[list(_CARRIED)], before), bonds)
+    kept = np.flatnonzero(rows["is_marked"].to_numpy())
+    state = at_checkpoints(closes.rename({"basis": "owner"}), days.to_list(), window)
+    return Marks(rows, axes, axes.grid(cells[kept], kept)), state
 
 
-def bond_analytics(marks: pl.DataFrame) -> pl.DataFrame:
-    return marks.with_columns(pl.when(~pl.col("redeemed")).then(pl.col("clean_price", *MEASURES)))
+def bond_analytics(marks: Marks) -> pl.DataFrame:
+    published = pl.when(~pl.col("redeemed")).then(pl.col("clean_price", *MEASURES))
+    others = (c for c in contracts.table("bond_analytics").schema if c in marks.rows.columns)
+    return marks.rows[list(others)].with_columns(published).filter(marks.rows["is_marked"])
+
+
+def _with_changes(rows: pl.DataFrame, previous: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
+    rows = rows.hstack(previous.rename(lambda name: f"previous_{name}")).with_columns(
+        _since=pl.coalesce("previous_settlement_date", "settlement_date"),
+        was_live=pl.col("previous_redeemed").eq_missing(False),
+    )
+    clean, accrued, coupon = pl.col("clean_price"), pl.col("accrued"), pl.col("coupon")
+    is_live = ~pl.col("redeemed")
+    return rows.hstack([bonds.coupon_received(rows, since="_since")]).with_columns(
+        is_marked=is_live | pl.col("was_live"),
+        price_change=clean - pl.col("previous_clean_price"),
+        income=accrued - pl.col("previous_accrued") + coupon,
+        value=is_live * (clean + accrued),
+        cash=coupon + ~is_live * clean,
+    )
 
 
 def _described_tape(window: Window[MtsIndex], terms: pl.DataFrame) -> pl.DataFrame:
@@ -91,15 +146,19 @@ def _described_tape(window: Window[MtsIndex], terms: pl.DataFrame) -> pl.DataFra
     tape = with_terms(
         window.tables["tape"],
         terms.with_columns(plain=has_plain_cash_flows()),
-        *("terms_id", "plain", "name", "issuer", "country", "sector", "coupon_pct"),
-        "maturity_date",
+        *("terms_id", "plain", "name", "country", "sector", "coupon_pct", "maturity_date"),
     )
-    decisions = {ruling.value: decision for ruling, (decision, _) in EXPLANATIONS.items()}
-    return with_ratings(tape.filter("plain"), window.feeds.rows("ratings")).with_columns(
-        *(pl.col(f"ruling_{f}").is_in([r.value for r in HELD]).alias(f"held_{f}") for f in FIXINGS),
-        price_decision=pl.col(f"ruling_{CLOSE}").replace_strict(
-            decisions, default=None, return_dtype=pl.String
-        ),
+    tape = with_ratings(tape.filter("plain"), terms, window.feeds.rows("ratings"))
+    rulings = {fixing: tape[f"ruling_{fixing}"].to_numpy() for fixing in FIXINGS}
+    is_held = np.isin(list(Ruling), HELD)
+    decided = pl.DataFrame({"price_decision": _DECISIONS}).with_columns(
+        stale=pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False)
+    )
+    return tape.drop("plain", "first_quoted", "ig_ratings", "^ruling_.*$").hstack(
+        [
+            *taken(decided, rulings[CLOSE].astype(np.int64)),
+            *(pl.Series(f"held_{f}", is_held.take(ruling)) for f, ruling in rulings.items()),
+        ]
     )
 
 

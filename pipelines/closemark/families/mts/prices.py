@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.terms import resolve_terms
+from closemark.core.numbering import distinct, gathered
 from closemark.families.base import Feeds, Outcome, Window, at_checkpoints
 from closemark.families.last_quote import last_quote_day
 from closemark.families.mts.definition import FAMILY, MtsIndex
@@ -89,7 +90,7 @@ def _market(window: Window[MtsIndex], carried: pl.Series) -> Market:
     reviewed_on = reviews["date"].to_numpy()
     reviews = reviews.filter(calendar.shift_all(reviewed_on, 0) == reviewed_on)
     late = late_reviews(reviews, standing, window.after)
-    quoted = prices.select(pl.col("isin").unique()).filter(in_play)
+    quoted = distinct(prices["isin"]).to_frame().filter(in_play)
     isins = pl.concat([carried, quoted["isin"], reviews["isin"], standing["isin"]]).unique().sort()
 
     # Only a bond that is quoted again is set against its neighbours at its standing quotes.
@@ -112,7 +113,7 @@ def _market(window: Window[MtsIndex], carried: pl.Series) -> Market:
         after=window.after,
         alive=_alive(listing, calendar) | (days <= window.after).to_numpy()[:, np.newaxis],
         quotes=lay_out(prices, FAMILY, days, isins),
-        second=lay_out(prices, FAMILY, days, isins, sources=["second"]),
+        second=lay_out(prices.filter(source="second"), FAMILY, days, isins, sources=["second"]),
         limits=Limits.of(listing, calculated, given),
         reviews=reviews,
         standing=standing,
@@ -136,15 +137,16 @@ def _tape_rows(tape: Tape, days: pl.Series, before: pl.DataFrame, reference: Fla
     first_quoted[~priced] = np.datetime64("NaT")
     kept = priced | reference
     day, bond = np.nonzero(kept)
+    at_first_fixing = day * len(FIXINGS) * kept.shape[1] + bond
     columns = {
-        f"{name}_{fixing}": values[:, number][kept]
+        f"{name}_{fixing}": values.ravel()[number * kept.shape[1] :].take(at_first_fixing)
         for name, values in (("bid", tape.bid), ("offer", tape.offer), ("ruling", tape.ruling))
         for number, fixing in enumerate(FIXINGS)
     }
     return pl.DataFrame(
         {
-            "date": days.gather(day),
-            "isin": before["isin"].gather(bond),
+            "date": gathered(days, day),
+            "isin": gathered(before["isin"], bond),
             "first_quoted": pl.Series(first_quoted[kept], dtype=pl.Date),
             "in_reference": reference[kept],
             **columns,

@@ -1,24 +1,43 @@
 """An issuer's ratings from the three agencies that MTS 4.1.2 names."""
 
+import numpy as np
 import polars as pl
 
+from closemark.core.lookup import NOWHERE, day_numbers, in_force, taken
 from closemark.market.ratings import LOWEST_INVESTMENT_GRADE, letters, notch
 
 AGENCIES = ("fitch", "moodys", "sp")
 _ENDED = 0  # stands for a withdrawn rating while the last one is carried forward
 
 
-def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
-    """Add `ig_ratings` and `rating` to rows in date order that have isin, issuer, country, sector.
+def with_ratings(rows: pl.DataFrame, terms: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
+    """Add `ig_ratings` and `rating` to rows that have a date, and a terms_id of all the `terms`.
 
     Each agency's rating is its latest of the issuer or, for a sovereign, of the country; else its
     rating of the bond. `rating` is the second best, which is the one that decides two of three.
     """
+    terms_id = rows["terms_id"].fill_null(len(terms)).to_numpy()
+    used = np.flatnonzero(np.bincount(terms_id)[: len(terms)])
     # Bonds with no rating of their own share their issuer's history, which is worked out once.
     is_rated = pl.col("isin").is_in(ratings["isin"].drop_nulls().implode())
-    rows = rows.with_columns(_rated_isin=pl.when(is_rated).then("isin").otherwise(pl.lit("")))
-    subject = ["_rated_isin", "issuer", "country", "sector"]
-    bonds = rows.select(subject).unique().with_row_index("_bond")
+    subjects = terms[used].select(
+        "issuer", "country", "sector", isin=pl.when(is_rated).then("isin")
+    )
+    subjects = subjects.with_columns(_bond=pl.struct(pl.all()).rank("dense"))
+    timeline = _timeline(subjects.lazy().unique(), ratings.lazy())
+    subject = np.full(len(terms) + 1, NOWHERE)
+    subject[used] = subjects["_bond"].to_numpy()
+    at = in_force(
+        *(timeline["_bond"].to_numpy(), day_numbers(timeline["date"])),
+        *(subject.take(terms_id), day_numbers(rows["date"])),
+    )
+    standing = timeline[["ig_ratings", "rating"]]
+    unrated = pl.DataFrame([(0, None)], standing.schema, orient="row")
+    return rows.hstack(taken(pl.concat([unrated, standing], rechunk=True), at + 1))
+
+
+def _timeline(bonds: pl.LazyFrame, ratings: pl.LazyFrame) -> pl.DataFrame:
+    """A row for each `_bond` and day on which any of its ratings was given, in that order."""
     events = ratings.filter(pl.col("agency").is_in(AGENCIES)).with_columns(
         notch=notch().fill_null(_ENDED)
     )
@@ -31,10 +50,10 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
             (
                 (sovereigns, "country"),
                 (bonds, "issuer"),
-                (bonds.rename({"_rated_isin": "isin"}), "isin"),
+                (bonds, "isin"),
             )
         )
-    ).sort("date", "rank")
+    ).sort("_bond", "date", "rank")
 
     def standing(agency: str, own: bool) -> pl.Expr:
         given = pl.when(pl.col("agency") == agency, pl.col("own") == own).then("notch")
@@ -42,7 +61,7 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
 
     notches = [pl.coalesce(standing(agency, False), standing(agency, True)) for agency in AGENCIES]
     best_first = pl.concat_list(AGENCIES).list.drop_nulls().list.sort()
-    timeline = (
+    return (
         matched.with_columns(n.alias(a) for n, a in zip(notches, AGENCIES, strict=True))
         .unique(["_bond", "date"], keep="last", maintain_order=True)
         .select(
@@ -51,10 +70,5 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
             ig_ratings=pl.sum_horizontal(pl.col(AGENCIES) <= LOWEST_INVESTMENT_GRADE),
             rating=letters(best_first.list.head(2).list.last()),
         )
-    )
-    return (
-        rows.join(bonds, on=subject, how="left", maintain_order="left")
-        .join_asof(timeline, on="date", by="_bond", check_sortedness=False)
-        .with_columns(pl.col("ig_ratings").fill_null(0))
-        .drop("_bond", "_rated_isin")
+        .collect(engine="in-memory")
     )

@@ -7,6 +7,7 @@ import polars as pl
 
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core.dates import DAY, month_start
+from closemark.core.numbering import distinct
 from closemark.families.base import Feeds, Outcome, Window
 from closemark.families.mts.definition import FAMILY, MtsIndex
 from closemark.families.mts.prices import in_market
@@ -62,8 +63,8 @@ def _calculated(
     terms, days = resolve_terms(feeds.rows("bonds")), calendar.days(first, last)
     in_play = terms.filter(in_market(index), pl.col("maturity_date") > quarters[0])
     prices = feeds.rows("prices", first, last)
-    quoted = prices["isin"].unique()
-    isins = quoted.filter(quoted.is_in(in_play["isin"].implode())).sort()
+    quoted = distinct(prices["isin"])
+    isins = quoted.filter(quoted.is_in(in_play["isin"].implode()))
     if isins.is_empty():
         return []
     quotes = lay_out(prices, FAMILY, days, isins)

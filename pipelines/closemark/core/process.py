@@ -1,0 +1,22 @@
+"""Settings for a process that is closemark's own. A caller's, through the API, is left alone."""
+
+import ctypes
+import gc
+import os
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    """To be called before Polars is imported."""
+    # Calculation makes few cycles, and each full collection walks all that the libraries hold.
+    gc.set_threshold(100_000)
+    # Both allocators, Polars' and NumPy's, would hand freed pages back at once, and then fault
+    # them in again for the next window.
+    os.environ.setdefault(
+        "_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,oversize_threshold:0"
+    )
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
