@@ -11,15 +11,11 @@ WITH sessions AS (
 parts AS (
     SELECT
         date, index_id, isin,
-        100 * held.par * bond.price_change / day.opening_value AS price_bp,
-        100 * held.par * bond.income / day.opening_value AS income_bp,
-        0.0 AS currency_bp,
-        0.0 AS hedge_bp,
-        0.0 AS cost_bp
+        held.par * bond.price_change AS price_gain,
+        held.par * bond.income AS income_gain
     FROM stored.constituents AS held
-    JOIN stored.index_levels AS day USING (date, index_id)
     JOIN stored.bond_analytics AS bond USING (date, isin, family, basis)
-    WHERE day.opening_value IS NOT NULL
+    WHERE bond.price_change IS NOT NULL
     UNION ALL BY NAME
     SELECT * EXCLUDE (publication) FROM stored.contributions
     UNION ALL BY NAME
@@ -30,19 +26,19 @@ parts AS (
         sum(scale * greatest(leveraged_return_pct, rebalancing_cost_pct - carry_pct - 100))
             AS price_bp,
         sum(scale * carry_pct) AS income_bp,
-        100 * coalesce(any_value(day.return_pct - day.local_return_pct), 0) AS currency_bp,
-        0.0 AS hedge_bp,
         -sum(scale * rebalancing_cost_pct) AS cost_bp
     FROM sessions
-    JOIN stored.index_levels AS day USING (date, index_id)
     GROUP BY date, index_id
 )
 SELECT
     date, index_id, isin,
-    sum(price_bp) AS price_bp,
-    sum(income_bp) AS income_bp,
-    sum(currency_bp) AS currency_bp,
-    sum(hedge_bp) AS hedge_bp,
-    sum(cost_bp) AS cost_bp
+    sum(coalesce(100 * price_gain / day.opening_value, price_bp, 0)) AS price_bp,
+    sum(coalesce(100 * income_gain / day.opening_value, income_bp, 0)) AS income_bp,
+    sum(coalesce(currency_bp, if(isin IS NULL, 100 * (return_pct - local_return_pct), 0), 0))
+        AS currency_bp,
+    sum(coalesce(hedge_bp, 0)) AS hedge_bp,
+    sum(coalesce(cost_bp, 0)) AS cost_bp
 FROM parts
+JOIN stored.index_levels AS day USING (date, index_id)
+WHERE price_gain IS NULL OR day.opening_value IS NOT NULL
 GROUP BY date, index_id, isin

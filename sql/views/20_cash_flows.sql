@@ -1,13 +1,32 @@
+-- `held` is the last day's rows of constituents_open. Each table is first cut to the days that have
+-- cash flows, which lets DuckDB skip all earlier ones.
+WITH days AS (SELECT min(date) AS first FROM stored.bond_cash_flows),
+last_days AS (
+    SELECT date, index_id, rebalanced
+    FROM stored.index_levels
+    JOIN stored.indexes USING (index_id)
+    WHERE date = last_date AND date >= (FROM days)
+),
+held AS (
+    SELECT kept.*
+    FROM (FROM stored.constituents WHERE date >= (FROM days)) AS kept
+    SEMI JOIN (FROM last_days WHERE NOT rebalanced) USING (date, index_id)
+    WHERE kept.market_value <> 0
+    UNION ALL
+    SELECT *
+    FROM (FROM stored.rebalanced_holdings WHERE date >= (FROM days))
+    SEMI JOIN last_days USING (date, index_id)
+),
+bond AS (FROM stored.bond_analytics WHERE date >= (FROM days))
 SELECT
     held.index_id,
     held.date,
     flow.pay_date,
     held.isin,
-    held.name,
+    bond.name,
     flow.currency,
     held.par * flow.coupon / 100 AS coupon,
     held.par * flow.principal / 100 AS principal
-FROM constituents_open AS held
-JOIN indexes ON indexes.index_id = held.index_id AND indexes.last_date = held.date
-JOIN stored.bond_cash_flows AS flow
-    ON (flow.date, flow.family, flow.basis, flow.isin) = (held.date, held.family, held.basis, held.isin)
+FROM held
+JOIN stored.bond_cash_flows AS flow USING (date, isin, family, basis)
+JOIN bond USING (date, isin, family, basis)

@@ -9,10 +9,12 @@ WITH trades AS (
     FROM next_profile
     GROUP BY ALL
 ),
+-- Each table is first cut to the last days, which lets DuckDB skip all earlier ones.
+days AS (SELECT min(date) AS first FROM next_profile),
 held AS (
     SELECT index_id, date, weighted_avg(modified_duration, weight) AS modified_duration
-    FROM constituents
-    SEMI JOIN trades USING (index_id, date)
+    FROM (FROM stored.constituents WHERE date >= (FROM days))
+    JOIN (FROM stored.bond_analytics WHERE date >= (FROM days)) USING (date, isin, family, basis)
     GROUP BY ALL
 )
 SELECT trades.*, trades.modified_duration - held.modified_duration AS duration_change
