@@ -46,11 +46,13 @@ schema:
         physicalType: DOUBLE
         description: Par held, in units of the bond's currency.
         required: true
+        customProperties: [{property: comparedTo, value: par}]
       - name: market_value
         logicalType: number
         physicalType: DOUBLE
         description: Par at the dirty price, in the index's currency.
         required: true
+        customProperties: [{property: comparedTo, value: market_value}]
       - name: weight
         logicalType: number
         physicalType: DOUBLE
@@ -61,3 +63,4 @@ schema:
         physicalType: DOUBLE
         description: The bond's coupons and redemption held as cash, in the index's currency.
         customProperties: [{property: default, value: 0.0}]
+        customProperties: [{property: comparedTo, value: market_value}]

@@ -39,6 +39,7 @@ schema:
         physicalType: DOUBLE
         description: The change in par held, in units of the bond's currency.
         required: true
+        customProperties: [{property: comparedTo, value: par_change}]
       - name: reason
         logicalType: string
         physicalType: VARCHAR

@@ -40,6 +40,7 @@ schema:
         physicalType: DOUBLE
         description: Par held, in units of the bond's currency.
         required: true
+        customProperties: [{property: comparedTo, value: par}]
       - name: source
         logicalType: string
         physicalType: VARCHAR

@@ -44,11 +44,13 @@ schema:
         physicalType: DOUBLE
         description: Par held, in units of the bond's currency.
         required: true
+        customProperties: [{property: comparedTo, value: par}]
       - name: market_value
         logicalType: number
         physicalType: DOUBLE
         description: Par at the dirty price, in the index's currency.
         required: true
+        customProperties: [{property: comparedTo, value: market_value}]
       - name: weight
         logicalType: number
         physicalType: DOUBLE

@@ -8,7 +8,7 @@ import pytest
 
 from closemark.families.catalogue import FAMILIES
 from closemark.ingest.inbox import vendor_feeds
-from closemark.stages.pipeline import family_stages
+from closemark.stages.family_stages import family_stages
 from closemark.stages.schedule_outline import FEEDS, OCCASIONS, STAGES
 from tests.dags.driver import DAGS, airflow_environment
 

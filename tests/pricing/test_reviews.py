@@ -23,7 +23,10 @@ def override(isin, bid, **more):
 
 
 def test_each_action_on_a_close():
-    closes = pl.DataFrame({"date": MONDAY, "isin": list("ABCD"), "bid": 90.0, "offer": 91.0})
+    closes = pl.DataFrame({"date": MONDAY, "isin": list("ABCDEF")}).with_columns(
+        pl.when(pl.col("isin") < "E").then(price).alias(side)
+        for side, price in (("bid", 90.0), ("offer", 91.0))
+    )
     decided = reviews(
         {"isin": "A", "action": "accept"},
         override("B", 80.0),
@@ -33,13 +36,14 @@ def test_each_action_on_a_close():
         override("E", 70.0),
         {"isin": "F", "action": "accept"},
     )
-    rows = reviewed_closes(closes, decided, "card").sort("isin")
+    rows = reviewed_closes(closes, decided, "card").with_columns(closes["isin"])
     assert rows.select("isin", "quoted_bid", "bid", "offer", "decision").rows() == [
         ("A", 90.0, 90.0, 91.0, "accepted"),
         ("B", 90.0, 80.0, 81.0, "overridden"),
         ("C", 90.0, None, None, "rolled"),
         ("D", 90.0, 90.0, 91.0, None),
         ("E", None, 70.0, 71.0, "overridden"),
+        ("F", None, None, None, None),
     ]
     assert rows["reason"][0] == "by ana at 2024-05-14 09:00 UTC: checked"
 

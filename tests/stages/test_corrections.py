@@ -9,8 +9,8 @@ from polars.testing import assert_frame_equal
 
 from closemark import DataError, UsageError
 from closemark.stages.context import Context
+from closemark.stages.family_stages import family_stages, run_stage
 from closemark.stages.ingest import ingest
-from closemark.stages.pipeline import family_stages, run_stage
 from closemark.stages.run import Request, Run
 from tests.stages.market import (
     AMOUNTS,
@@ -376,13 +376,21 @@ def test_an_index_that_had_not_started_is_still_stopped_by_a_failed_check(tmp_pa
     assert {index.last_date for index in report.indexes} == {day("2023-12-04")}
 
 
-def test_a_restatement_applies_nothing_that_its_dry_run_did_not_show(workspace, original):
+@pytest.mark.parametrize("ingested_apart", [False, True])
+def test_a_restatement_applies_nothing_that_its_dry_run_did_not_show(
+    ingested_apart, workspace, original
+):
     send(workspace, prices_seen=moved("2024-01-10"))
     workspace.restate(dry_run=True)
     send(workspace, prices_unseen=moved("2024-01-09"))
-    with pytest.raises(DataError, match=r"prices_unseen\.csv came after the dry run"):
-        workspace.restate("The one that was seen")
+    if ingested_apart:  # as Airflow's tasks do
+        workspace.ingest()
+    for _ in range(2):
+        with pytest.raises(DataError, match=r"prices_unseen\.csv came after the dry run"):
+            workspace.restate("The one that was seen")
     assert_same_bits(workspace, original)
+    workspace.restate(dry_run=True)
+    assert workspace.restate("Both").restated_levels["date"].min() == day("2024-01-09")
 
 
 def test_a_pending_definition_goes_with_its_index(workspace, original):

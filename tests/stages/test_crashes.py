@@ -14,9 +14,9 @@ import pytest
 
 from closemark import Workspace
 from closemark.stages.context import Context
+from closemark.stages.family_stages import family_stages, run_stage
 from closemark.stages.finish import finish
 from closemark.stages.ingest import ingest
-from closemark.stages.pipeline import family_stages, run_stage
 from closemark.stages.publish import publish
 from closemark.stages.run import Request, Run
 from closemark.store.ledger_schema import Batch, Publication

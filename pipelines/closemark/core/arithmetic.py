@@ -24,15 +24,19 @@ def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl
 
     The rows of a group must be adjacent, and in an order that does not depend on the batch.
     """
-    values = frame.select(
-        term.cast(pl.Float64).fill_null(0.0).alias(name) for name, term in terms.items()
-    )
+    values = frame.select(term.cast(pl.Float64).alias(name) for name, term in terms.items())
     if frame.is_empty():
         return frame.select(by).hstack(values.clear())
-    opens_group = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()) for key in by)
-    starts = frame.select(opens_group.arg_true()).to_series().to_numpy()
-    sums = {name: np.add.reduceat(values[name].to_numpy(), starts) for name in terms}
-    return frame.select(by)[starts].hstack(pl.DataFrame(sums))
+    opens, count = np.arange(len(frame)) == 0, len(frame) - 1
+    for key in by:
+        opens[1:] |= frame[key].slice(1).ne_missing(frame[key].slice(0, count)).to_numpy()
+    starts = np.flatnonzero(opens)
+    sums = [pl.Series(c.name, np.add.reduceat(_zero_for_null(c), starts)) for c in values]
+    return frame[list(by)][starts].hstack(sums)
+
+
+def _zero_for_null(column: pl.Series) -> Floats:
+    return (column.fill_null(strategy="zero") if column.has_nulls() else column).to_numpy()
 
 
 def sums_between(edges: Positions, values: Floats) -> Floats:
@@ -49,8 +53,7 @@ def weighted_sums(
     """`sums_between` of each column's rows `at`, times their `weight`. Nulls count as zero."""
     sums, each = np.zeros((table.width, len(edges) - 1)), np.empty(len(at))
     for own, column in zip(sums, table, strict=True):
-        values = (column.fill_null(strategy="zero") if column.has_nulls() else column).to_numpy()
-        if values.any():
+        if (values := _zero_for_null(column)).any():
             # The default mode would copy through a buffer.
             values.astype(np.float64, copy=False).take(at, out=each, mode="clip")
             own[:] = sums_between(

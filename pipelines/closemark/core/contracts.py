@@ -37,6 +37,7 @@ class Column:
     separator: str | None  # joins several allowed values in one cell
     descriptive: bool  # a label, not a figure: it may change without a restatement
     internal: bool  # stored for the views to use, and left out of the table's own view
+    compared_to: str | None = None  # the amount whose largest in the index sets its tolerance
 
     @property
     def sql_type(self) -> str:
@@ -126,4 +127,5 @@ def _column(entry: Mapping[str, Any]) -> Column:
         separator=custom.get("separator"),
         descriptive=custom.get("descriptive", False),
         internal=custom.get("internal", False),
+        compared_to=custom.get("comparedTo"),
     )

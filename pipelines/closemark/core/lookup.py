@@ -26,6 +26,8 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
 
     The key's columns are text, dates or integers.
     """
+    if table.is_empty():
+        return np.full(len(rows), NOWHERE)
     wanted, held, cells = _numbered(rows[on[0]], table[on[0]])
     most, is_whole = _CELLS_PER_ROW * (len(rows) + len(table)), held > 0
     if cells > most:
@@ -76,6 +78,8 @@ def _integers(column: pl.Series) -> tuple[Positions, NDArray[np.bool_] | slice]:
 
 def taken(table: pl.DataFrame, at: Positions) -> pl.DataFrame:
     """The table's rows at these positions, with nulls for `NOWHERE`."""
+    if table.is_empty():
+        return table.clear(len(at))
     if at.min(initial=0) > NOWHERE:
         return table[pl.Series(at.astype(np.uint32))]
     return table.select(pl.all().gather(pl.Series(at).cast(pl.UInt32, strict=False)))
@@ -131,17 +135,20 @@ def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -
     return np.where(np.append(groups, NOWHERE - 1).take(at) == group, at, NOWHERE)
 
 
-def as_of(rows: pl.DataFrame, table: pl.DataFrame, by: str, since: str = "date") -> pl.DataFrame:
-    """Add the table's last row for the text `by` that is dated no later than each row's `date`."""
-    table = table.drop_nulls(by).sort(by, since, maintain_order=True)
-    known = table[by].unique(maintain_order=True)
+def as_of(
+    rows: pl.DataFrame, table: pl.DataFrame, by: str, since: str = "date", on: str = "date"
+) -> pl.DataFrame:
+    """Add the table's last row for the text `by` whose date `since` is no later than `on`."""
+    known = distinct(table[by])
+    groups, days = numbered(table[by], known), day_numbers(table[since])
+    order = np.lexsort((days, groups))[np.count_nonzero(groups == NOWHERE) :]
     at = in_force(
-        numbered(table[by], known),
-        day_numbers(table[since]),
+        groups[order],
+        days[order],
         numbered(rows[by], known),
-        day_numbers(rows["date"].fill_null(date.min) if rows["date"].has_nulls() else rows["date"]),
+        day_numbers(rows[on].fill_null(date.min) if rows[on].has_nulls() else rows[on]),
     )
-    return rows.hstack(taken(table.drop(by, since), at))
+    return rows.hstack(taken(table.drop(by, since), np.append(order, NOWHERE).take(at)))
 
 
 def day_numbers(dates: pl.Series) -> Positions:

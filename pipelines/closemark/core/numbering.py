@@ -50,14 +50,22 @@ def distinct(text: pl.Series) -> pl.Series:
 
 def repeated(rows: pl.DataFrame, key: Sequence[str]) -> NDArray[np.bool_]:
     """Whether each row may have the key of another. Among millions, one could seem to by chance."""
+    return is_repeated(key_hashes(rows, key))
+
+
+def key_hashes(rows: pl.DataFrame, key: Sequence[str]) -> Hashes:
     hashes = np.zeros(len(rows), np.uint64)
-    for column in (rows[name] for name in key if rows[name].null_count() < len(rows)):
+    for name in key:
         hashes *= _ODD
-        hashes += column.hash().to_numpy()
+        hashes += rows[name].hash().to_numpy()
+    return hashes
+
+
+def is_repeated(hashes: Hashes) -> NDArray[np.bool_]:
     ordered = np.sort(hashes)
     twice = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(twice):
-        return np.zeros(len(rows), dtype=bool)
+        return np.zeros(len(hashes), dtype=bool)
     return pl.Series(hashes).is_in(pl.Series(twice).implode()).to_numpy()
 
 

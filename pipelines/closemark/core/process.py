@@ -12,6 +12,8 @@ def tune_process() -> None:
     """To be called before Polars is imported."""
     # Calculation makes few cycles, and each full collection walks all that the libraries hold.
     gc.set_threshold(100_000)
+    # A thread that comes back from Polars would wait 5 ms for one that is running Python.
+    sys.setswitchinterval(0.0005)
     # Both allocators, Polars' and NumPy's, would hand freed pages back at once, and then fault
     # them in again for the next window.
     os.environ.setdefault(
@@ -20,3 +22,8 @@ def tune_process() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -8,6 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from closemark.core.lookup import positions
+from closemark.core.numbering import distinct, numbered
+
 # What is remembered of each bond from one day to the next.
 HISTORY = {"last_price": pl.Float64, "usual_move_pct": pl.Float64, "moves_seen": pl.Float64}
 
@@ -53,13 +56,10 @@ def flag_anomalies(
 
 def _own_history(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
     """Each row's move and its limit. The usual move is a recurrence, so this steps through days."""
-    days, isins = rows["date"].unique().sort(), rows["isin"].unique().sort()
-    at = (
-        days.search_sorted(rows["date"]).to_numpy(),
-        rows["isin"].cast(pl.Enum(isins)).to_physical().to_numpy(),
-    )
+    days, isins = rows["date"].unique().sort(), distinct(rows["isin"])
+    at = positions(rows, days.to_frame(), ["date"]) * len(isins) + numbered(rows["isin"], isins)
     prices = np.full((len(days), len(isins)), np.nan)
-    prices[at] = rows["price"].to_numpy()
+    prices.ravel()[at] = rows["price"].to_numpy()
     before = isins.to_frame().join(history, on="isin", how="left", maintain_order="left")
     last = before["last_price"].to_numpy()
     usual, seen = (before[name].fill_null(0.0).to_numpy() for name in list(HISTORY)[1:])
@@ -76,7 +76,7 @@ def _own_history(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
         usual = np.where(moved, usual + surprise / np.maximum(seen, 1), usual)
         last = np.where(np.isnan(price), last, price)
         daily[:, day] = move, limit, last, usual, seen
-    columns = {name: values[at] for name, values in zip(names, daily, strict=True)}
+    columns = {name: values.take(at) for name, values in zip(names, daily, strict=True)}
     return pl.DataFrame(columns, nan_to_null=True)
 
 

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from closemark.core.lookup import looked_up
 from closemark.pricing.quotes import CLOSE, offered_to
 
 DECISIONS = {"accept": "accepted", "override": "overridden", "roll": "rolled"}
@@ -32,30 +33,28 @@ def reviews_for(reviews: pl.DataFrame, family: str) -> pl.DataFrame:
 
 
 def reviewed_closes(closes: pl.DataFrame, reviews: pl.DataFrame, family: str) -> pl.DataFrame:
-    """`closes` (date, isin, bid, offer) as the operators left them, in no set order.
+    """The `bid` and `offer` of each row of `closes` (date, isin), as the operators left them.
 
-    An override replaces the quote, or adds a row where there was none. A roll leaves bid and
-    offer null, for the caller to carry the last price. Adds `quoted_bid` and `quoted_offer`, as
+    An override replaces the quote, or gives one where there was none. A roll leaves bid and
+    offer null, for the caller to carry the last price. Also `quoted_bid` and `quoted_offer`, as
     received, and `decision` and `reason`, which are null where nobody decided anything.
     """
     decided = reviews_for(reviews, family).filter(pl.col("fixing") == CLOSE).drop("fixing")
+    decided = decided.rename({"bid": "bid_given", "offer": "offer_given"})
     action = pl.col("action")
-    return (
-        closes.join(decided, on=["date", "isin"], how="full", coalesce=True, suffix="_given")
-        .filter(pl.col("bid").is_not_null() | action.ne_missing("accept"))
-        .with_columns(
-            *(
-                pl.when(action == "override")
-                .then(f"{side}_given")
-                .when(action.ne_missing("roll"))
-                .then(side)
-                .alias(side)
-                for side in ("bid", "offer")
-            ),
-            quoted_bid="bid",
-            quoted_offer="offer",
-        )
-        .drop("action", "bid_given", "offer_given")
+    counts = pl.col("bid").is_not_null() | action.ne_missing("accept")
+    return looked_up(closes, decided, ["date", "isin"]).select(
+        *(
+            pl.when(action == "override")
+            .then(f"{side}_given")
+            .when(action.ne_missing("roll"))
+            .then(side)
+            .alias(side)
+            for side in ("bid", "offer")
+        ),
+        pl.when(counts).then(pl.col("decision", "reason")),
+        quoted_bid="bid",
+        quoted_offer="offer",
     )
 
 
@@ -67,6 +66,8 @@ def reviewed_last_prices(
     An override of a published day is first seen in the window after it, and then takes the place
     of a price that is no newer. One that was applied on its own day changes nothing here.
     """
+    if reviews.is_empty():
+        return carried
     overrides = (
         reviews_for(reviews, family)
         .filter(pl.col("date") <= after, fixing=CLOSE, action="override")

@@ -5,19 +5,20 @@ every failure. Sums here need not be ordered, since their bits are never publish
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from closemark.core import contracts
+from closemark.core.arithmetic import ordered_sums
 from closemark.core.lookup import looked_up
+from closemark.core.numbering import repeated
 from closemark.families.base import Partition
 
 WEIGHT_TOLERANCE = 1e-9
 RETURN_TOLERANCE_BP = 1e-6
 
 _DAY = ["date", "index_id"]
-_PARTS = ("price_bp", "income_bp", "currency_bp", "hedge_bp", "cost_bp")
 _RETURN_BP = 100 * pl.col("return_pct")
 
 
@@ -27,9 +28,25 @@ class Evidence:
     owners: pl.DataFrame  # index_id, and each `owner` whose rows it stands on
     due_days: pl.DataFrame  # index_id, and each date on which it must have a level
     partitions: Sequence[Partition] = ()
+    _totals: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name] if name in self.tables else contracts.table(name).empty()
+
+    def totals(self, name: str) -> pl.DataFrame:
+        """Each index and day's sums of a table of holdings or contributions."""
+        if name not in self._totals:
+            rows = self[name]
+            figures = {n: pl.col(n) for n, kind in rows.schema.items() if kind.is_float()}
+            if name == "constituents":
+                rows, figures["gain"] = self._with_gains(rows), pl.col("par") * pl.col("gain")
+            # Adjacent rows are summed first, which is far quicker than grouping them all.
+            self._totals[name] = ordered_sums(rows, _DAY, **figures).group_by(_DAY).sum()
+        return self._totals[name]
+
+    def _with_gains(self, held: pl.DataFrame) -> pl.DataFrame:
+        bond_day, gain = ["date", "isin", "basis"], pl.col("price_change") + pl.col("income")
+        return looked_up(held, self["bond_analytics"].select(*bond_day, gain=gain), bond_day)
 
 
 def failures(evidence: Evidence) -> pl.DataFrame:
@@ -43,7 +60,7 @@ def failures(evidence: Evidence) -> pl.DataFrame:
 
 
 def _numbers_are_finite(evidence: Evidence) -> Iterator[pl.DataFrame]:
-    for name, rows in evidence.tables.items():
+    for name, rows in (each for each in evidence.tables.items() if len(each[1])):
         contract = contracts.table(name)
         faults = {c.name: pl.col(c.name).is_null() for c in contract.columns if c.required}
         for column in (c.name for c in contract.columns if c.dtype.is_float()):
@@ -57,7 +74,7 @@ def _numbers_are_finite(evidence: Evidence) -> Iterator[pl.DataFrame]:
 def _days_are_whole(evidence: Evidence) -> Iterator[pl.DataFrame]:
     for name, rows in evidence.tables.items():
         key = contracts.table(name).key
-        if rows.select(pl.struct(key).hash().n_unique()).item() < len(rows):
+        if repeated(rows, key).any():
             doubled = rows.filter(pl.struct(key).is_duplicated())
             yield _by_index(evidence, name, doubled, pl.lit(f"{name} has a row twice"))
     levels, due = evidence["index_levels"], evidence.due_days
@@ -72,7 +89,7 @@ def _days_are_whole(evidence: Evidence) -> Iterator[pl.DataFrame]:
 def _weights_sum_to_one(evidence: Evidence) -> Iterator[pl.DataFrame]:
     weight, value = pl.col("weight"), pl.col("market_value")
     for name in ("constituents", "rebalanced_holdings"):
-        sums = evidence[name].group_by(_DAY).agg(weight.sum(), value.sum())
+        sums = evidence.totals(name)
         yield sums.filter(value != 0, (weight - 1).abs() > WEIGHT_TOLERANCE).with_columns(
             detail=pl.format(f"the weights of its {name} sum to {{}}", weight)
         )
@@ -80,16 +97,8 @@ def _weights_sum_to_one(evidence: Evidence) -> Iterator[pl.DataFrame]:
 
 def _return_is_the_constituents(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """The levels come from values and divisors; this comes from each bond's own gain."""
-    bond_day = ["date", "isin", "basis"]
-    held = looked_up(
-        evidence["constituents"],
-        evidence["bond_analytics"].select(*bond_day, "price_change", "income"),
-        bond_day,
-    )
-    gains = held.group_by(_DAY).agg(
-        gain=(pl.col("par") * (pl.col("price_change") + pl.col("income"))).sum()
-    )
-    stated = evidence["contributions"].group_by(_DAY).agg(stated=pl.sum_horizontal(_PARTS).sum())
+    gains = evidence.totals("constituents").select(*_DAY, "gain")
+    stated = evidence.totals("contributions").select(*_DAY, stated=pl.sum_horizontal("^.*_bp$"))
     derived = (100 * pl.col("gain") / pl.col("opening_value")).fill_null(0.0)
     days = (
         _bond_index_days(evidence)
@@ -103,14 +112,12 @@ def _return_is_the_constituents(evidence: Evidence) -> Iterator[pl.DataFrame]:
 
 def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """From the new holdings' value at the rebalance to the next close."""
-    bought = evidence["rebalanced_holdings"].group_by(_DAY).agg(bought=pl.sum("market_value"))
-    costs = (
-        evidence["contributions"]
-        .group_by(_DAY)
-        .agg(stated=pl.sum_horizontal("cost_bp", "hedge_bp").sum())
+    bought = evidence.totals("rebalanced_holdings").select(*_DAY, bought="market_value")
+    costs = evidence.totals("contributions").select(
+        *_DAY, stated=pl.col("cost_bp") + pl.col("hedge_bp")
     )
-    worth = (
-        evidence["constituents"].group_by(_DAY).agg(worth=pl.sum("market_value") + pl.sum("cash"))
+    worth = evidence.totals("constituents").select(
+        *_DAY, worth=pl.col("market_value") + pl.col("cash")
     )
     growth = pl.col("worth") / pl.col("bought")
     days = (
@@ -125,6 +132,8 @@ def _rebalance_costs_what_is_stated(evidence: Evidence) -> Iterator[pl.DataFrame
 
 def _return_is_the_sessions(evidence: Evidence) -> Iterator[pl.DataFrame]:
     """A short index's levels are decimals, rounded each session; this compounds the four terms."""
+    if evidence["short_sessions"].is_empty():
+        return
     gain = pl.col("leveraged_return_pct") + pl.col("interest_income_pct")
     cost = pl.col("borrowing_cost_pct") + pl.col("rebalancing_cost_pct")
     sessions = (

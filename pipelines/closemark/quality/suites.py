@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from closemark.core.errors import UsageError
@@ -19,6 +20,7 @@ from closemark.core.resources import resource_folder
 
 WARNING, FAILURE = "warning", "failure"
 _SEVERITIES = {"info": WARNING, "warning": WARNING, "critical": FAILURE}
+_ONE_CONTEXT = Lock()  # Great Expectations keeps a global one, and feeds are checked in threads
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Suite:
             if (name, value) not in self._verdicts:
                 unseen.setdefault(name, []).append(value)
         if unseen:
-            self._verdicts.update(self._validate(unseen))
+            with _ONE_CONTEXT:
+                self._verdicts.update(self._validate(unseen))
         return {key: self._verdicts[key] for key in asked}
 
     def prove(self, measures: Collection[str]) -> None:

@@ -10,7 +10,7 @@ from closemark.core import contracts
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Stop
-from closemark.stages.engine import Engine
+from closemark.stages.engine import Engine, Years
 from closemark.stages.merge import MergedTable, Merger
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.projection import write_cash_flows, write_next_profiles
@@ -51,16 +51,27 @@ def staged_results(run: Run, base: Published, staged: Mapping[str, Staged]) -> P
 
 def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None:
     """Run one of the family's steps, once `prepare` and the steps before it have run."""
-    engine = Engine(run, run.need(f"{family}/plan", Plan), run.folder / family)
-    for stale in ("proved.json", "staged.json", "waiting.parquet"):  # from an earlier attempt
-        (engine.folder / stale).unlink(missing_ok=True)
+    engine = _engine(run, family)
     if step == list(engine.family.steps)[-1]:
-        run.save(f"{family}/staged", _stage(engine, track))
+        run.save(f"{family}/staged", _stage(engine, engine.years(track)))
     else:
         engine.run_step(step, track)
 
 
-def _stage(engine: Engine, track: Track) -> Staged:
+def run_steps(run: Run, family: str, track: Track = untracked) -> None:
+    """Run all of the family's steps, once `prepare` has."""
+    engine = _engine(run, family)
+    run.save(f"{family}/staged", _stage(engine, engine.years_in_one_go(track, "calculation")))
+
+
+def _engine(run: Run, family: str) -> Engine:
+    engine = Engine(run, run.need(f"{family}/plan", Plan), run.folder / family)
+    for stale in ("proved.json", "staged.json", "waiting.parquet"):  # from an earlier attempt
+        (engine.folder / stale).unlink(missing_ok=True)
+    return engine
+
+
+def _stage(engine: Engine, years: Years) -> Staged:
     run, plan, merger = engine.run, engine.plan, Merger(engine)
     writer = Writer(engine.folder / "files", run.base, run.pin.id, run.synthetic)
     shutil.rmtree(writer.folder, ignore_errors=True)
@@ -69,9 +80,32 @@ def _stage(engine: Engine, track: Track) -> Staged:
         data_through=plan.data_through,
         applied=plan.applied,
     )
+    with writer.in_the_background():
+        _merge_years(merger, years, writer, staged)
+
+    for number, job in enumerate(plan.jobs):
+        for index_id in job.targets:
+            record = staged.record.indexes[index_id] = merger.record(index_id, number)
+            if record.last_date:
+                index, feeds = engine.in_force.definition(index_id), engine.in_force.feeds()
+                record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
+    if staged.rows_added or staged.rows_replaced:
+        staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
+    calculated = [index_id for job in plan.jobs for index_id in job.targets]
+    in_force = InForce(run, plan.family, staged.record)
+    unprojected = write_next_profiles(in_force, writer, calculated)
+    if calculated:
+        write_cash_flows(in_force, writer)
+    staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
+    staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
+    return staged
+
+
+def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -> None:
+    engine, run, plan = merger.engine, merger.engine.run, merger.engine.plan
     restated: list[pl.DataFrame] = []
     waiting: list[pl.DataFrame] = []
-    for year, results in engine.years(track):
+    for year, results in years:
         for table in merger.tables(year, results):
             if table.moved and not plan.restating:
                 raise DataError(_drift(engine, table.moved.first_in_words()))
@@ -92,23 +126,6 @@ def _stage(engine: Engine, track: Track) -> Staged:
         writer.write(path, figures.with_columns(stamp(run.pin.id)))
     if waiting:
         pl.concat(waiting).unique().write_parquet(engine.folder / "waiting.parquet")
-
-    for number, job in enumerate(plan.jobs):
-        for index_id in job.targets:
-            record = staged.record.indexes[index_id] = merger.record(index_id, number)
-            if record.last_date:
-                index, feeds = engine.in_force.definition(index_id), engine.in_force.feeds()
-                record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
-    if staged.rows_added or staged.rows_replaced:
-        staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
-    calculated = [index_id for job in plan.jobs for index_id in job.targets]
-    in_force = InForce(run, plan.family, staged.record)
-    unprojected = write_next_profiles(in_force, writer, calculated)
-    if calculated:
-        write_cash_flows(in_force, writer)
-    staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
-    staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
-    return staged
 
 
 def _write(writer: Writer, table: MergedTable, staged: Staged) -> None:

@@ -5,12 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from closemark.core.contracts import Contract
+from closemark.core.contracts import Column, Contract
 
 # Between versions or platforms, figures that agree this closely are the same figure.
 RELATIVE_TOLERANCE = 1e-10
 
 OLD = "old_"
+_LARGEST = "largest_"
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ class Comparison:
             on=key,
             how="full",
             coalesce=True,
+            maintain_order="left_right",
         )
 
         def any_differs(*, descriptive: bool) -> pl.Expr:
             columns = (c for c in contract.columns if not c.key and c.descriptive == descriptive)
-            return pl.any_horizontal(False, *(differs(c.name, c.dtype, exact) for c in columns))
+            return pl.any_horizontal(False, *(differs(c, exact) for c in columns))
 
         verdict = (
             pl.when(pl.col("_is_old").is_null())
@@ -51,6 +53,13 @@ class Comparison:
             .then(pl.lit("relabelled"))
             .otherwise(pl.lit("same"))
         )
+        # An optimised holding may be tiny, and is then no surer than its index's largest.
+        profile = [name for name in key if name != "isin"]
+        if amounts := sorted({c.compared_to for c in contract.columns if c.compared_to}):
+            both = both.with_columns(
+                pl.col(OLD + name).abs().max().over(profile).alias(_LARGEST + name)
+                for name in amounts
+            )
         return cls(contract, both.with_columns(verdict=verdict), exact)
 
     def moved(self, is_closed: pl.Expr) -> "Comparison":
@@ -78,15 +87,14 @@ class Comparison:
         if row["verdict"] != "changed":
             return f"{where}: a row would be {row['verdict']}"
         figures = [c for c in self.contract.columns if not (c.key or c.descriptive)]
-        name = next(
-            c.name for c in figures if first.select(differs(c.name, c.dtype, self.exact)).item()
-        )
+        name = next(c.name for c in figures if first.select(differs(c, self.exact)).item())
         return f"{where}: {name} would go from {row[OLD + name]} to {row[name]}"
 
 
-def differs(name: str, dtype: pl.DataType, exact: bool) -> pl.Expr:
-    new, old = pl.col(name), pl.col(OLD + name)
-    if exact or not dtype.is_float():
+def differs(column: Column, exact: bool) -> pl.Expr:
+    new, old = pl.col(column.name), pl.col(OLD + column.name)
+    if exact or not column.dtype.is_float():
         return new.ne_missing(old)
-    close = (new - old).abs() <= RELATIVE_TOLERANCE * old.abs().clip(lower_bound=1.0)
+    size = pl.col(_LARGEST + column.compared_to) if column.compared_to else old.abs()
+    close = (new - old).abs() <= RELATIVE_TOLERANCE * size.clip(lower_bound=1.0)
     return new.ne_missing(old) & ~close.fill_null(False)

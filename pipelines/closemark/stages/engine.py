@@ -74,7 +74,7 @@ class Engine:
             for number, job in enumerate(self.plan.jobs)
             for after, through in self.in_force.windows(job)
         )
-        self._state: dict[tuple[str, int], Frames] = {}
+        self._state: dict[tuple[str, int], tuple[date, Frames]] = {}
         self._note(self.plan.stops)
 
     def limit(self, index_id: str, job: int) -> date:
@@ -98,10 +98,10 @@ class Engine:
         self._begin(step)
         return self._years([step], lambda piece: self._load(step, piece), track, step)
 
-    def years_in_one_go(self, track: Track) -> Years:
-        """Like `years`, but taking each window through all steps, so a caller can stop early."""
+    def years_in_one_go(self, track: Track, label: str) -> Years:
+        """Like `years`, but taking each window through all steps, with nothing kept on disk."""
         steps = list(self.family.steps)
-        return self._years(steps, lambda piece: Calculated(piece, {}, {}), track, "recalculating")
+        return self._years(steps, lambda piece: Calculated(piece, {}, {}), track, label)
 
     def _years(
         self, steps: list[str], so_far: Callable[[Piece], Calculated], track: Track, label: str
@@ -135,7 +135,7 @@ class Engine:
             stored = self.run.base.state(self.family.name, step, job.after.year)
             state = _on(job.after, stored, pl.col("owner").is_in(owners))
         else:
-            state = self._state[step, piece.job]
+            state = _on(*self._state[step, piece.job])
         window = Window(
             indexes=indexes,
             after=piece.after,
@@ -143,7 +143,7 @@ class Engine:
             feeds=self.in_force.feeds(first, through),
             settings=self.in_force.settings(first),
             state=state,
-            tables={name: _up_to(through, rows) for name, rows in tables.items()},
+            tables=dict(tables) if through == piece.through else _up_to(through, tables),
             roll_missing_days=self.plan.roll_missing_days,
         )
         try:
@@ -152,7 +152,7 @@ class Engine:
             outcome = Outcome(stops=[Stop(index_id, first, str(error)) for index_id in live])
         self._note([stop for stop in outcome.stops if stop.day <= limits[stop.index_id]])
         self.warnings = {**outcome.warnings, **self.warnings}
-        self._state[step, piece.job] = _on(through, dict(outcome.state))
+        self._state[step, piece.job] = through, dict(outcome.state)
         return outcome
 
     def _note(self, stops: list[Stop]) -> None:
@@ -193,5 +193,8 @@ def _on(day: date, state: Frames, *also: pl.Expr) -> Frames:
     return {n: rows.filter(pl.col("date") == day, *also).drop("date") for n, rows in state.items()}
 
 
-def _up_to(day: date, rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.filter(pl.col("date") <= day) if "date" in rows.columns else rows
+def _up_to(day: date, tables: Frames) -> Frames:
+    by_then = pl.col("date") <= day
+    return {
+        n: rows.filter(by_then) if "date" in rows.columns else rows for n, rows in tables.items()
+    }

@@ -13,6 +13,7 @@ from closemark.core import contracts
 from closemark.families.base import IndexDefinition
 from closemark.stages import gate
 from closemark.stages.calculate import Staged, staged_families, staged_results
+from closemark.stages.family_stages import Failure
 from closemark.stages.preview import keep_unpublished
 from closemark.stages.publish import Publishing, restated
 from closemark.stages.run import Run
@@ -21,14 +22,8 @@ from closemark.store import ledger_schema
 from closemark.store.housekeeping import tidy
 from closemark.store.ledger import now
 from closemark.store.ledger_schema import IndexNote
-from closemark.store.manifest import Record, current_manifest
+from closemark.store.manifest import current_manifest
 from closemark.store.results import Published
-
-
-class Failure(Record):
-    """Why a family's stages did not finish."""
-
-    message: str
 
 
 @dataclass(frozen=True)
@@ -105,10 +100,11 @@ def finish(run: Run) -> RunReport:
 def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
     schema = {"index_id": pl.String, "first_date": pl.Date, "date": pl.Date}
     rows = pl.DataFrame([astuple(index)[:3] for index in indexes], schema, orient="row")
-    years = [index.last_date.year for index in indexes]
+    days = sorted({index.last_date for index in indexes})
     for name in ("index_levels", "index_analytics"):
-        found = results.table(name, years=range(min(years), max(years) + 1)) if years else None
-        table = contracts.table(name).empty() if found is None else found.collect()
+        table = contracts.table(name).empty()
+        if days and (found := results.table(name, years={day.year for day in days})) is not None:
+            table = found.filter(pl.col("date").is_in(days)).collect(engine="in-memory")
         rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
     return rows.select(
         "index_id",

@@ -11,7 +11,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from closemark.core.progress import Track, untracked
+from closemark.core.progress import Track, in_threads, untracked
 from closemark.quality.inspection import CHECKS, inspect, measure_names
 from closemark.quality.suites import FAILURE, suite
 from closemark.stages.context import Context
@@ -42,8 +42,14 @@ def refresh(
         if feed not in checks or checks[feed].last_batch_id <= last_batch_id
         if (spans := _changed(context, feed, checks.get(feed), inputs, batches))
     ]
-    for feed, spans in track(due, "Checking quality"):
-        findings = _inspect(feed, checks.get(feed), inputs, spans)
+    due.sort(key=lambda each: each[0] != "prices")  # the longest
+    found = in_threads(
+        lambda each: _inspect(each[0], checks.get(each[0]), inputs, each[1]),
+        due,
+        track,
+        "Checking quality",
+    )
+    for (feed, spans), findings in zip(due, found, strict=True):
         check = QualityCheck(
             feed=feed,
             run_id=run_id,
@@ -99,9 +105,10 @@ def _inspect(
     feed: str, check: QualityCheck | None, inputs: Inputs, spans: Sequence[Span]
 ) -> list[QualityFinding]:
     feeds, own = FeedsInForce(inputs, {}), suite(feed)
+    found = [one for span in spans for one in inspect(feed, own, feeds, *span)]
+    # Only now, so that one feed is measured while another waits for Great Expectations to load.
     if check is None or check.suite_sha256 != own.digest:
         own.prove(measure_names(feed, feeds))
-    found = (one for span in spans for one in inspect(feed, own, feeds, *span))
     return [QualityFinding(**asdict(one)) for one in found]
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from threading import Lock
 
 import polars as pl
 from sqlalchemy import delete
 
 from closemark.core import sources
 from closemark.core.errors import DataError, UsageError, unknown
-from closemark.core.progress import Track, untracked
+from closemark.core.progress import Track, in_threads, untracked
 from closemark.core.sources import Source, vendor_feeds
 from closemark.families.catalogue import all_indexes
 from closemark.ingest import inbox
@@ -74,13 +75,7 @@ def ingest(
         return report
 
     with context.layout.scratch() as folder:
-        room = _ROWS_IN_MEMORY
-        for number, arrival in enumerate(track(arrivals, "Reading files")):
-            _read(arrival, None if paths else seen, folder / str(number), known_ids)
-            if arrival.rows_read > room:
-                arrival.spill()
-            else:
-                room -= arrival.rows_read
+        _read_all(arrivals, None if paths else seen, folder, known_ids, track)
         if not paths and context.config.inbox.order is None:
             refuse_contradictions([arrival for arrival in arrivals if arrival.received])
             # They agree, so their order is free: whole rows go before those that add to them.
@@ -227,6 +222,29 @@ def _unmatched(name: str) -> str:
 def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
     last = seen.get(arrival.name)
     return last is None or (last.state, last.sha256) != ("stored", arrival.sha256)
+
+
+def _read_all(
+    arrivals: list[Arrival],
+    seen: dict[str, InboxFile] | None,
+    folder: Path,
+    known_ids: KnownIds,
+    track: Track,
+) -> None:
+    """Side by side. Once the rows in memory reach their limit, the rest wait on disk."""
+    room, taking = _ROWS_IN_MEMORY, Lock()
+
+    def read(number: int) -> None:
+        nonlocal room
+        arrival = arrivals[number]
+        _read(arrival, seen, folder / str(number), known_ids)
+        with taking:
+            fits = arrival.rows_read <= room
+            room -= arrival.rows_read * fits
+        if not fits:
+            arrival.spill()
+
+    in_threads(read, range(len(arrivals)), track, "Reading files")
 
 
 def _read(

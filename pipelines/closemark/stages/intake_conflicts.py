@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+import numpy as np
 import polars as pl
 
+from closemark.core.numbering import is_repeated
 from closemark.ingest.parsing import conflicts, describe_conflict, place
 from closemark.stages.intake import Arrival
 
@@ -12,6 +14,8 @@ from closemark.stages.intake import Arrival
 def refuse_contradictions(arrivals: list[Arrival]) -> None:
     """With no order among new files, neither of two that disagree can be the correction."""
     for group in _overlapping(arrivals):
+        if not is_repeated(np.concatenate([arrival.key_hashes for arrival in group])).any():
+            continue
         contract = group[0].contract
         rows = pl.concat(
             (a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group)), how="diagonal"

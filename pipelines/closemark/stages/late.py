@@ -47,7 +47,7 @@ def moved_figures(
         verifying=verifying,
     )
     merger = Merger(Engine(run, plan, run.folder))
-    for year, results in merger.engine.years_in_one_go(track):
+    for year, results in merger.engine.years_in_one_go(track, "recalculating"):
         yield from (table.moved for table in merger.tables(year, results) if table.moved)
 
 

@@ -14,7 +14,7 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
-from closemark.core.dates import DAY
+from closemark.core.dates import DAY, month_end
 from closemark.families.base import IndexDefinition
 from closemark.stages.compare import OLD, Comparison
 from closemark.stages.engine import Calculated, Engine
@@ -49,11 +49,7 @@ class Merger:
         for name in self.engine.family.tables:
             contract = contracts.table(name)
             owner = contract.properties["owner"]
-            parts = [
-                result.tables[name].filter(_within(owner, self._kept(result.piece.job)))
-                for result in results
-                if name in result.tables
-            ]
+            parts = [self._to_keep(r, name, owner) for r in results if name in r.tables]
             fresh = pl.concat(parts) if parts else contract.empty()
             if owner != "index_id" and len({result.piece.job for result in results}) > 1:
                 fresh = fresh.unique(contract.key)
@@ -62,7 +58,9 @@ class Merger:
     def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
         """The year's state files that change, with their new rows."""
         engine, family = self.engine, self.engine.family.name
-        at_month_end = pl.col("date") == pl.col("date").dt.month_end()
+        at_month_end = pl.col("date").is_in([month_end(date(year, m, 1)) for m in range(1, 13)])
+        # Most nights reach no month end, and so have no state to keep.
+        results = [r for r in results if month_end(r.piece.after + DAY) <= r.piece.through]
         for step, name in sorted({key for result in results for key in result.state}):
             path = state_file(family, step, name, year)
             rows = published = engine.run.base.read(path)
@@ -101,6 +99,15 @@ class Merger:
             update={"first_date": first_date, "through": through, "ceased": ceased}
         )
 
+    def _to_keep(self, result: Calculated, name: str, owner: str) -> pl.DataFrame:
+        piece, rows = result.piece, result.tables[name]
+        kept, first = list(self._kept(piece.job)), piece.after + DAY
+        whole = [1 for _, begins, ends in kept if begins <= first and ends >= piece.through]
+        if len(whole) < len(self.engine.plan.jobs[piece.job].targets):
+            return rows.filter(_within(owner, kept))
+        # Every owner in the window is kept for all of it, so millions of names need no looking at.
+        return rows.filter(pl.col("date").is_between(first, piece.through)) if len(rows) else rows
+
     def _merge(self, contract: Contract, year: int, fresh: pl.DataFrame) -> MergedTable:
         run, plan = self.engine.run, self.engine.plan
         path = table_file(contract.name, plan.family, year)
@@ -109,12 +116,18 @@ class Merger:
         published = run.base.read(path)
         if published is None:
             published = contract.empty().with_columns(own)
-            if new.filter(is_closed).is_empty():
+            if new.is_empty() or not new.select(is_closed.any()).item():
                 content = None if new.is_empty() else _in_order(contract, new.with_columns(own))
                 return MergedTable(contract, path, None, content, len(new))
 
         redone = _within(contract.properties["owner"], self._redone())
+        # A file is in date order, and a night touches only its last few days.
+        first = min(job.after for job in plan.jobs) + DAY
+        untouched = published["date"].search_sorted(first, side="left")
+        earlier, published = published[:untouched], published[untouched:]
         old = published.filter(redone)
+        if old.is_empty() and new.is_empty():
+            return MergedTable(contract, path, None, None)
         comparison = as_published = Comparison.of(contract, old, new, exact=plan.exact)
         if "supersedes" in contract.properties:
             by_then = _current(contract, fresh.filter(is_closed))
@@ -133,12 +146,13 @@ class Merger:
             rows.filter(verdict == "same").select(as_they_were),
             rows.filter(~verdict.is_in(["same", "removed"])).with_columns(own),
         )
+        later = pl.concat(part.select(published.columns) for part in parts)
         replaced = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
         return MergedTable(
             contract,
             path,
             None if moved.rows.is_empty() else moved,
-            _in_order(contract, pl.concat(part.select(published.columns) for part in parts)),
+            pl.concat([earlier, _in_order(contract, later)]),
             len(rows.filter(verdict == "added")),
             replaced.select(published.columns),
         )
@@ -231,12 +245,7 @@ def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _in_order(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:
-    order = list(dict.fromkeys(["date", *contract.key]))
+    """By date, so that readers can skip. A long table keeps its own order within a day."""
     if len(rows) < _LONG_ROWS:
-        return rows.sort(order)
-    # The longest tables are made in this order, and seeing that costs a fraction of sorting.
-    rises = pl.lit(False)
-    for column in map(pl.col, reversed(order)):
-        later, earlier = column.slice(1), column.slice(0, len(rows) - 1)
-        rises = (later > earlier) | ((later == earlier) & rises)
-    return rows if rows.select(rises.fill_null(False).all()).item() else rows.sort(order)
+        return rows.sort(list(dict.fromkeys(["date", *contract.key])))
+    return rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)

@@ -24,6 +24,7 @@ from closemark.store.manifest import FamilyRecord, Record
 
 _ROWS_AT_ONCE, _MOST_YEARS_AT_ONCE = 600_000, 7
 _MOST_ROWS_IN_A_YEAR = 2_000_000  # a larger market is taken a quarter at a time, to spare memory
+_LONG_YEARS, _LONG_ROWS = 10, 2_000_000
 
 
 class Job(Record):
@@ -114,6 +115,11 @@ class InForce:
     def years_at_once(self) -> int:
         """A window costs as much to set up as a small market's year, so those take several."""
         return min(max(_ROWS_AT_ONCE // self._rows_a_year, 1), _MOST_YEARS_AT_ONCE)
+
+    def is_long(self, plan: Plan) -> bool:
+        """Whether its calculation is worth the second that a new process takes to start."""
+        years = sum((max(job.targets.values()) - job.after).days for job in plan.jobs) / 365
+        return years >= _LONG_YEARS or years * self._rows_a_year >= _LONG_ROWS
 
     def stretches(self, first: date, last: date) -> list[tuple[date, date]]:
         """The days from `first` to `last`, cut at some year ends, or at each quarter's end."""

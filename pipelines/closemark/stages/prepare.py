@@ -28,26 +28,7 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
     applied = apply_pending(judge, request.restate) if request.restate else []
     record, again_from = judge.record, judge.again_from
     in_force = InForce(run, family, record)
-    # An index starts only in a run that takes it up, and so past the gate. Until then, what has
-    # been tried of it is forgotten.
-    for index_id in list(again_from):
-        if not record.indexes[index_id].first_date and (
-            request.restate or index_id not in run.chosen
-        ):
-            record.indexes[index_id].through = None
-
-    # Indexes that were not chosen are only calculated again, to where they stand.
-    targets = {i: through for i in again_from if (through := record.indexes[i].through)}
-    data_through = _data_through(in_force, [index.id for index in chosen], again_from)
-    for index in () if request.restate else chosen:
-        known = record.indexes[index.id]
-        if known.ceased:
-            targets[index.id] = known.through or date.min
-        elif index.id in data_through or known.first_date:
-            wanted = request.through or data_through.get(index.id, date.min)
-            targets[index.id] = max(wanted, known.through or date.min)
-        if request.since:
-            again_from[index.id] = min(request.since, again_from.get(index.id, date.max))
+    targets, data_through = _targets(in_force, [index.id for index in chosen], again_from)
     restating = bool(request.restate and not request.restate.forward)
     for stop in gate.stops(in_force, targets, published=True) if restating else ():
         if stop.day <= targets[stop.index_id]:
@@ -64,6 +45,34 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
         applied=applied,
     )
     run.save(f"{family}/plan", plan)
+
+
+def _targets(
+    in_force: InForce, chosen: list[str], again_from: dict[str, date]
+) -> tuple[dict[str, date], dict[str, date]]:
+    """How far to take each index, and how far its new data goes. Adds --from to `again_from`."""
+    run, record, request = in_force.run, in_force.record, in_force.run.pin.request
+    # An index starts only in a run that takes it up, and so past the gate. Until then, what has
+    # been tried of it is forgotten.
+    for index_id in list(again_from):
+        if not record.indexes[index_id].first_date and (
+            request.restate or index_id not in run.chosen
+        ):
+            record.indexes[index_id].through = None
+
+    # Indexes that were not chosen are only calculated again, to where they stand.
+    targets = {i: through for i in again_from if (through := record.indexes[i].through)}
+    data_through = _data_through(in_force, chosen, again_from)
+    for index_id in () if request.restate else chosen:
+        known = record.indexes[index_id]
+        if known.ceased:
+            targets[index_id] = known.through or date.min
+        elif index_id in data_through or known.first_date:
+            wanted = request.through or data_through.get(index_id, date.min)
+            targets[index_id] = max(wanted, known.through or date.min)
+        if request.since:
+            again_from[index_id] = min(request.since, again_from.get(index_id, date.max))
+    return targets, data_through
 
 
 def _known_stops(in_force: InForce, targets: dict[str, date]) -> list[Stop]:

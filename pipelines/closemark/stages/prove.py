@@ -10,7 +10,7 @@ from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Partition, Stop
 from closemark.quality.proofs import Evidence, failures
-from closemark.stages.calculate import Staged, run_step, staged_results
+from closemark.stages.calculate import Staged, run_steps, staged_results
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Run
 from closemark.store.results import Published
@@ -37,7 +37,7 @@ def prove(run: Run, family: str, track: Track = untracked) -> None:
                 )
         # Each pass stops some index earlier than the one before, so this ends.
         run.save(f"{family}/plan", plan.model_copy(update={"stops": [*plan.stops, *stops]}))
-        run_step(run, family, list(InForce(run, family, plan.record).family.steps)[-1], track)
+        run_steps(run, family, track)
 
 
 def _failed(run: Run, plan: Plan, staged: Staged, track: Track) -> list[Stop]:
@@ -81,7 +81,10 @@ def _evidence(
         rows = results.table(name, family.name, range(earliest.year, last.year + 1))
         if rows is not None:
             chosen = rows.filter(pl.col("date").is_between(earliest, last))
-            tables[name] = chosen.select(*contracts.table(name).schema).collect(engine="in-memory")
+            # No proof looks at a label that may be left out.
+            columns = contracts.table(name).columns
+            wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
+            tables[name] = chosen.select(wanted).collect(engine="in-memory")
 
     indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()
     due = [pl.DataFrame(schema={"date": pl.Date, "index_id": pl.String})]

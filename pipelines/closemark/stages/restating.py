@@ -111,7 +111,7 @@ def changed_figures(run: Run, moved: Comparison) -> Iterator[pl.DataFrame]:
             continue
         old, new = (pl.col(name).cast(pl.Float64) for name in (OLD + column.name, column.name))
         is_level = column.name.endswith("_level")
-        rows = moved.rows.filter(differs(column.name, column.dtype, exact=False)).with_columns(
+        rows = moved.rows.filter(differs(column, exact=False)).with_columns(
             restated_in=run.pin.id,
             table_name=pl.lit(contract.name),
             figure=pl.lit(column.name),

@@ -13,7 +13,7 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from closemark.core.config import Config
-from closemark.core.errors import UsageError
+from closemark.core.errors import DataError, UsageError
 from closemark.families.base import IndexDefinition
 from closemark.families.catalogue import (
     FAMILIES,
@@ -25,9 +25,9 @@ from closemark.families.catalogue import (
 from closemark.stages.context import Context
 from closemark.store import ledger_schema
 from closemark.store.files import write_text
-from closemark.store.ledger import now, user
+from closemark.store.ledger import Ledger, now, user
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import LateRows, Record, current_manifest
+from closemark.store.manifest import LateRows, Manifest, Record, current_manifest
 from closemark.store.publication import record_publications
 from closemark.store.results import Published
 
@@ -101,6 +101,8 @@ class Run:
         with layout.lock():
             base = current_manifest(layout)
             record_publications(layout, ledger, base)
+            if request.restate and request.publish and not request.restate.batch_ids:
+                _refuse_what_the_dry_run_missed(ledger, base)
             pin = Pin(
                 id=max(ledger.highest(ledger_schema.Run.id), base.publication) + 1,
                 request=request,
@@ -117,6 +119,7 @@ class Run:
                         id=pin.id,
                         command=request.command,
                         request=request.model_dump(mode="json"),
+                        last_batch_id=pin.last_batch_id,
                         run_by=pin.run_by,
                         started_at=pin.started_at,
                     )
@@ -190,3 +193,16 @@ class Run:
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)  # another run may be tidying it away
+
+
+def _refuse_what_the_dry_run_missed(ledger: Ledger, base: Manifest) -> None:
+    with ledger.transaction() as session:
+        last = session.get(ledger_schema.Run, ledger.highest(ledger_schema.Run.id))
+    if not last or not last.request["restate"] or last.request["publish"] or not last.last_batch_id:
+        return
+    since = (batch for batch in ledger.all(Batch) if batch.id > last.last_batch_id)
+    if late := [batch.path for batch in since if base.is_unjudged(batch.id, batch.reaches_from)]:
+        raise DataError(
+            f"{', '.join(late)} came after the dry run, with rows for published days, so nothing "
+            "was restated. Look again with `closemark restate --dry-run`."
+        )

@@ -11,8 +11,9 @@ from closemark.core.errors import ClosemarkError
 from closemark.core.notices import SYNTHETIC
 from closemark.core.progress import Track, untracked
 from closemark.stages.context import Context
+from closemark.stages.family_stages import family_stages, run_stage
 from closemark.stages.finish import RunReport
-from closemark.stages.pipeline import family_stages, run_pipeline, run_stage
+from closemark.stages.pipeline import run_pipeline
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Request, Run
 from closemark.stages.schedule_outline import OCCASIONS, QUARTER_START

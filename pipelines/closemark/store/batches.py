@@ -9,6 +9,7 @@ from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
 from closemark.core.contracts import Contract
+from closemark.core.numbering import distinct, repeated
 from closemark.store import files
 from closemark.store.inputs import STORED, Inputs, is_given, newest
 from closemark.store.layout import Layout
@@ -33,15 +34,17 @@ def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Chan
     span = (
         rows.select(first=pl.col(dated_by).min(), last=pl.col(dated_by).max()) if dated_by else None
     )
-    stored = newest(
-        contract, inputs.scan(contract.name, *(span.row(0) if span is not None else ())).collect()
-    )
+    stored = inputs.scan(contract.name, *(span.row(0) if span is not None else ()))
+    versions = stored.collect(engine="in-memory")
+    if len(versions):  # most are of other markets
+        keys = pl.concat([versions[contract.key], rows[contract.key]])
+        versions = newest(contract, versions.filter(repeated(keys, contract.key)[: len(versions)]))
     values, deleted = contract.values, pl.col("deleted")
     whole = pl.lit((1 << len(values)) - 1, pl.UInt32)
-    if stored.is_empty():  # as on most nights, and in a first load
+    if versions.is_empty():  # as on most nights, and in a first load
         new = rows.filter(~deleted).with_columns(_given=whole, _replaces=False, _exists=False)
         return Changes(new, rows.clear().select(contract.key))
-    old = stored.select(*contract.key, pl.col(*values, "deleted").name.prefix("old_"))
+    old = versions.select(*contract.key, pl.col(*values, "deleted").name.prefix("old_"))
     rows = rows.join(old, on=contract.key, how="left", nulls_equal=True, maintain_order="left")
 
     exists = pl.col("old_deleted").not_().fill_null(False)
@@ -117,12 +120,12 @@ def note_bonds_without_terms(
     """Keep the ledger's list up to date, and return the bonds that this batch adds to it."""
     if "isin" not in rows.columns:
         return []
-    named = rows.filter(~pl.col("deleted"))["isin"].drop_nulls().unique()
+    named = distinct(rows["isin"].filter(~rows["deleted"]))
     if batch.feed == "bonds":
         for some in named.to_frame().iter_slices(500):
             session.execute(delete(BondWithoutTerms).where(BondWithoutTerms.isin.in_(some["isin"])))
         return []
-    lacking = sorted(set(named) - set(inputs.rows("bonds")["isin"]))
+    lacking = named.filter(~named.is_in(inputs.rows("bonds")["isin"].implode())).to_list()
     new = [isin for isin in lacking if not session.get(BondWithoutTerms, (isin, batch.feed))]
     session.add_all(BondWithoutTerms(isin=isin, feed=batch.feed, batch_id=batch.id) for isin in new)
     return new

@@ -72,6 +72,7 @@ class Run(Base):
     id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
     command: Mapped[str]
     request: Mapped[dict[str, Any]]
+    last_batch_id: Mapped[int | None]  # it saw the batches up to this one
     run_by: Mapped[str]
     started_at: Mapped[datetime]
     finished_at: Mapped[datetime | None]

@@ -1,16 +1,15 @@
 """Building a publication beside the current one, and swapping it in. The caller holds the lock."""
 
 import gzip
-import os
 import shutil
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from closemark.core import contracts
+from closemark.core.progress import in_threads
 from closemark.store import files, warehouse
 from closemark.store.inputs import Inputs
 from closemark.store.layout import Layout
@@ -43,33 +42,38 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
         for each in (parent, manifest)
     )
     rejudged = {batch_id for batch_id, _ in before ^ after}
-    years: set[tuple[str, int | None]] = set()
+    touched: dict[tuple[str, int | None], tuple[date, date]] = {}
     for batch in inputs.batches:
         if batch.rows_stored and (batch.id > parent.last_batch_id or batch.id in rejudged):
-            first, last = batch.first_date, batch.last_date
-            spanned = range(first.year, last.year + 1) if first and last else [None]
-            years.update((batch.feed, year) for year in spanned)
+            first, last = batch.first_date or date.min, batch.last_date or date.max
+            for year in range(first.year, last.year + 1) if batch.first_date else [None]:
+                known = touched.get((batch.feed, year), (first, last))
+                touched[batch.feed, year] = min(first, known[0]), max(last, known[1])
 
-    def write(feed: str, year: int | None) -> None:
-        bounds = (date(year, 1, 1), date(year, 12, 31)) if year else ()
-        _write_feed(writer, f"{feed}/{year or 'all'}.parquet", inputs.rows(feed, *bounds))
-
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for writing in [pool.submit(write, feed, year) for feed, year in years]:
-            writing.result()
+    in_threads(lambda file: _write_feed(writer, inputs, *file, *touched[file]), list(touched))
 
 
-def _write_feed(writer: Writer, path: str, rows: pl.DataFrame) -> None:
-    old, columns = writer.base.read(path), rows.columns
-    if old is None:
+def _write_feed(
+    writer: Writer, inputs: Inputs, feed: str, year: int | None, first: date, last: date
+) -> None:
+    """Only the rows from `first` to `last` can have changed."""
+    path, is_touched = f"{feed}/{year or 'all'}.parquet", pl.lit(True)
+    if year:
+        first, last = max(first, date(year, 1, 1)), min(last, date(year, 12, 31))
+        is_touched = pl.col(contracts.feed(feed).properties["datedBy"]).is_between(first, last)
+    rows, published = inputs.rows(feed, first, last), writer.base.read(path)
+    if published is None:
         writer.write(path, rows.with_columns(stamp(writer.publication)))
         return
-    old = pl.concat([rows.clear(), old], how="diagonal")  # it may lack a column that is newer
+    columns = rows.columns
+    published = pl.concat([rows.clear(), published], how="diagonal")  # it may lack a newer column
+    old = published.filter(is_touched)
     kept = old.join(rows, on=columns, how="semi", nulls_equal=True, maintain_order="left")
     replaced = old.join(rows, on=columns, how="anti", nulls_equal=True)
     new = rows.join(old, on=columns, how="anti", nulls_equal=True, maintain_order="left")
     if len(new) or len(replaced):
-        writer.write(path, pl.concat([kept, new.with_columns(stamp(writer.publication))]))
+        others = published.filter(~is_touched) if len(old) else published
+        writer.write(path, pl.concat([others, kept, new.with_columns(stamp(writer.publication))]))
         writer.keep_history(path, replaced)
 
 

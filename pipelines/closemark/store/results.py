@@ -7,7 +7,10 @@ earlier one, and an earlier one's folder can be pruned.
 
 import hashlib
 import io
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -24,6 +27,7 @@ HISTORY = "_history"
 EMPTY = "empty.parquet"
 PUBLICATION = "publication"
 REPLACED_IN = "replaced_in"
+_MOST_WAITING = 12  # files in memory, which is about a year of one family
 
 
 def table_file(table: str, family: str, year: int) -> str:
@@ -62,7 +66,7 @@ class Published:
             return None
         file = self.files[path][0] / path
         try:
-            return pl.read_parquet(file, glob=False)
+            return pl.scan_parquet(file, glob=False).collect(engine="in-memory")
         except (pl.exceptions.PolarsError, OSError) as error:
             raise DataError(
                 f"{file} cannot be read ({error}). Run `closemark verify`, and restore the files "
@@ -70,7 +74,7 @@ class Published:
             ) from error
 
     def table(
-        self, table: str, family: str = "", years: range | None = None
+        self, table: str, family: str = "", years: Collection[int] = ()
     ) -> pl.LazyFrame | None:
         """A table for one family or for all, over all years or some."""
         prefix = f"{table}/{family}-" if family else f"{table}/"
@@ -85,7 +89,7 @@ class Published:
         return {name: rows for name, rows in found.items() if rows is not None}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Writer:
     """Writes files that follow on from `base` into a folder. An entry of None: that file goes."""
 
@@ -94,8 +98,31 @@ class Writer:
     publication: int
     synthetic: bool
     entries: dict[str, FileEntry | None] = field(default_factory=dict)
+    _pool: ThreadPoolExecutor | None = None
+    _writing: deque[Future[None]] = field(default_factory=deque)
+
+    @contextmanager
+    def in_the_background(self) -> Iterator[None]:
+        """Within the block, `write` may return before its file is there."""
+        with ThreadPoolExecutor(1) as self._pool:
+            try:
+                yield
+                self._wait(0)
+            finally:
+                self._pool = None
 
     def write(self, path: str, rows: pl.DataFrame) -> None:
+        if self._pool is None:
+            self._write(path, rows)
+        else:
+            self._writing.append(self._pool.submit(self._write, path, rows))
+            self._wait(_MOST_WAITING)
+
+    def _wait(self, until_left: int) -> None:
+        while len(self._writing) > until_left:
+            self._writing.popleft().result()
+
+    def _write(self, path: str, rows: pl.DataFrame) -> None:
         if rows.is_empty() and not path.endswith(EMPTY):
             self.entries[path] = None
             return

@@ -8,6 +8,7 @@ import polars as pl
 from closemark.bonds.notional import last_coupon_flags
 from closemark.bonds.repayments import sinks, with_schedules
 from closemark.bonds.terms import has_feature, has_known_cash_flows, resolve_terms, with_terms
+from closemark.core.lookup import as_of
 from closemark.families.base import Feeds
 from closemark.families.canada_hy.amounts import CHANGE, amount_history
 from closemark.families.canada_hy.credit import credit_history
@@ -105,8 +106,8 @@ def bond_days(
     day = pl.col("date")
     return (
         with_terms(grid, terms, *_TERMS)
-        .join_asof(credit, on="date", by="isin", check_sortedness=False)
-        .join_asof(sizes, on="date", by="isin", check_sortedness=False)
+        .pipe(as_of, credit, "isin")
+        .pipe(as_of, sizes, "isin")
         .with_columns(
             pl.when(pl.col("changed_on") == day).then(pl.col(*CHANGE)),
             is_seen=day.is_between("seen_from", "seen_to").fill_null(False),

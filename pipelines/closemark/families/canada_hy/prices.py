@@ -98,11 +98,10 @@ def with_fresh_prices(
         name: getattr(quotes, name)[:, -1].ravel() for name in ("bid", "offer", "indicative")
     }
     closes = rows.select("date", "isin").hstack(pl.DataFrame(at_close, nan_to_null=True))
-    closes = reviewed_closes(closes.drop_nulls("bid"), reviews, FAMILY)
     crossed = (_BID > _OFFER) & verify & pl.col("decision").is_null()
     usable = pl.col("is_seen") & (_BID > 0) & (_OFFER > 0) & ~crossed
     return (
-        rows.join(closes, on=["date", "isin"], how="left", maintain_order="left")
+        rows.hstack([*reviewed_closes(closes, reviews, FAMILY), closes["indicative"]])
         .with_columns(
             pl.when(usable).then(pl.col("bid", "offer")),
             quoted_price=pl.when("is_seen").then(

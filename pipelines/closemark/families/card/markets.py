@@ -6,6 +6,8 @@ from datetime import date
 import polars as pl
 
 from closemark.core.dates import month_start
+from closemark.core.lookup import as_of
+from closemark.core.numbering import gathered, numbered
 from closemark.families.base import Feeds
 
 _EURO = "AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
@@ -44,13 +46,13 @@ def first_profile_month(feeds: Feeds, through: date) -> date | None:
 
 
 def with_markets(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
-    """Add `member`, `min_outstanding` and `local_currency` by `country` to rows in month order."""
+    """Add `member`, `min_outstanding` and `local_currency` by `country` to rows with a `month`."""
     currencies = {country: currency for country, (currency, _) in HOMES.items()}
     own = pl.col("country").replace_strict(currencies, default=None, return_dtype=pl.String)
     versions = _versions(markets).select(
         "month", "country", "member", "min_outstanding", local_currency=pl.coalesce("currency", own)
     )
-    return rows.join_asof(versions, on="month", by="country", check_sortedness=False)
+    return as_of(rows, versions, "country", "month", on="month")
 
 
 def members(months: Sequence[date], markets: pl.DataFrame) -> pl.DataFrame:
@@ -63,7 +65,7 @@ def members(months: Sequence[date], markets: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
-    """Add `calendar` to rows in `month` order that have `country` and `currency`.
+    """Add `calendar` to rows that have `month`, `country` and `currency`.
 
     A market's first row also serves the month before, in which its first profile is fixed. With
     no calendar known every weekday is open, so that a holiday stops the index for want of prices.
@@ -73,8 +75,9 @@ def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
         pl.col("month").dt.offset_by("-1mo")
     )
     versions = pl.concat([early, versions]).sort("month")
-    own = pl.col("currency").replace_strict(CALENDAR_OF_CURRENCY, default="WEEKDAYS")
-    return rows.join_asof(versions, on="month", by="country", check_sortedness=False).with_columns(
+    homes = pl.Series(["WEEKDAYS", *CALENDAR_OF_CURRENCY.values()])
+    own = gathered(homes, 1 + numbered(rows["currency"], pl.Series(list(CALENDAR_OF_CURRENCY))))
+    return as_of(rows, versions, "country", "month", on="month").with_columns(
         calendar=pl.coalesce("calendar", own)
     )
 

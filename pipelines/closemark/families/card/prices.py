@@ -8,6 +8,7 @@ import polars as pl
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core.dates import DAY, month_start
 from closemark.core.lookup import looked_up
+from closemark.core.numbering import distinct, numbered
 from closemark.families.base import Feeds, Outcome, Window, at_checkpoints
 from closemark.families.card.definition import FAMILY, MARKET, CardIndex
 from closemark.families.card.markets import first_profile_month, with_calendars
@@ -62,7 +63,7 @@ def price_bonds(window: Window[CardIndex]) -> Outcome:
     terms = resolve_terms(feeds.rows("bonds")).with_columns(can_be_valued=CAN_BE_VALUED)
     prices = feeds.rows("prices", first, window.through).filter(fixing=CLOSE)
     unrepaid = terms.filter("can_be_valued", pl.col("maturity_date") >= month_start(first))
-    quoted = unrepaid["isin"].filter(unrepaid["isin"].is_in(prices["isin"].unique().implode()))
+    quoted = unrepaid["isin"].filter(unrepaid["isin"].is_in(distinct(prices["isin"]).implode()))
     isins = quoted.append(carried["isin"]).unique().sort()
     if isins.is_empty():
         return Outcome()
@@ -142,9 +143,8 @@ def _with_quotes(
         for side, values in (("bid", quotes.bid), ("offer", quotes.offer))
     )
     reviews = feeds.rows("price_reviews", days[0] + DAY, days[-1])
-    reviewed = reviewed_closes(closes.drop_nulls("bid"), reviews, FAMILY)
     counts = pl.col("is_open") | pl.col("decision").eq_missing("overridden")  # CaRD 5.2.1
-    return looked_up(grid, reviewed, ["date", "isin"]).with_columns(
+    return grid.hstack(reviewed_closes(closes, reviews, FAMILY)).with_columns(
         indicative=quotes.indicative[:, -1].ravel(),
         fresh=(counts & pl.col("is_alive") & (pl.col("bid") > 0)).fill_null(False),
     )
@@ -187,8 +187,10 @@ def _with_readiness(
 
     reference = np.zeros(shape, dtype=bool)
     waits: list[tuple[date, str, str | None, str | None]] = []
-    for currency in grid["currency"].drop_nulls().unique().sort():
-        own = grid["currency"].eq_missing(currency).to_numpy().reshape(shape)
+    currencies = distinct(grid["currency"])
+    in_currency = numbered(grid["currency"], currencies).astype(np.int16).reshape(shape)
+    for number, currency in enumerate(currencies):
+        own = in_currency == number
         readiness = Readiness.of(quoted & own, quoted & own, due & trades & own)
         reference |= readiness.reference
         texts = readiness.shortfalls(days, before["isin"], currency).to_list()

@@ -1,26 +1,29 @@
 """The exchange rates that the indexes' rows need (CaRD 5.6)."""
 
 from datetime import date
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import NOWHERE, positions
+from closemark.core.numbering import distinct, numbered
 from closemark.families.base import Stop
 from closemark.market.currencies import ExchangeRates, missing_rate
 
 
 def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
     """Add `spot` and `forward`: what one `currency` costs in `index_currency` that day, or null."""
-    pair = ["currency", "index_currency"]
-    days, pairs = rows["date"].unique(), rows.select(pair).unique().drop_nulls()
-    dates = days.to_numpy()
-    found = [rates.between(currency, base, dates) for currency, base in pairs.iter_rows()]
-    spot, forward = np.concatenate([np.empty((2, 0)), *found], axis=1)
-    table = pairs.join(days.to_frame(), how="cross", maintain_order="left_right").hstack(
-        pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True)
-    )
-    return looked_up(rows, table, [*pair, "date"])
+    currencies = [distinct(rows[name]) for name in ("currency", "index_currency")]
+    own, base = (numbered(rows[each.name], each) for each in currencies)
+    pair = np.where(np.minimum(own, base) == NOWHERE, NOWHERE, own * len(currencies[1]) + base)
+    days, pairs = rows["date"].unique(), list(product(*currencies))
+    table = np.full((2, len(pairs) + 1, len(days)), np.nan)  # the last pair is for `NOWHERE`
+    for number in np.flatnonzero(np.bincount(pair + 1)[1:]):
+        table[:, number] = rates.between(*pairs[number], days.to_numpy())
+    cell = pair * len(days) + positions(rows, days.to_frame(), ["date"])
+    spot, forward = (values.take(cell) for values in table)
+    return rows.hstack(pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True))
 
 
 def rate_stop(

@@ -3,6 +3,7 @@
 import polars as pl
 
 from closemark.core.arithmetic import ordered_sums
+from closemark.core.lookup import looked_up
 from closemark.families.card.positions import INDEX_DAY
 
 _KEY = (*INDEX_DAY, "isin")
@@ -41,9 +42,8 @@ def changes(trades: pl.DataFrame, book: pl.DataFrame, verdicts: pl.DataFrame) ->
     old, new = pl.col("old_par"), pl.col("new_par")
     kinds = pl.Series(["add", "resize", "remove"])
     return (
-        trades.filter(old != new)
-        .join(book.select(*_MONTH, "source").unique(), on=_MONTH, how="left")
-        .join(verdicts, on=[*_MONTH, "isin"], how="left")
+        looked_up(trades.filter(old != new), book[[*_MONTH, "source"]], _MONTH)
+        .pipe(looked_up, verdicts[[*_MONTH, "isin", "rule", "reason"]], [*_MONTH, "isin"])
         .select(
             *_KEY,
             change=pl.lit(kinds).gather((old != 0).cast(pl.Int8) + (new == 0)),

@@ -17,18 +17,21 @@ CASH = HUNDREDS * pl.col("cash") * _SPOT
 
 def totals(held: pl.DataFrame) -> pl.DataFrame:
     """Per index and day, in its currency: the averages, and its worth at both closes."""
-    worth: dict[str, pl.Expr] = {}
+    held = held.with_columns(
+        hundreds=HUNDREDS, market_value=MARKET_VALUE, notional=pl.col("par") * _LIVE * _SPOT
+    )
+    hundreds, worth = pl.col("hundreds"), {}
     for when in ("", "previous_"):
         value, spot, hedge = (pl.col(when + name) for name in ("value", "spot", "hedge"))
         worth |= {
-            f"{when}local": HUNDREDS * value * pl.col("opening_spot"),
-            f"{when}unhedged": HUNDREDS * (value * spot),
-            f"{when}worth": HUNDREDS * (value * spot + hedge),
+            f"{when}local": hundreds * value * pl.col("opening_spot"),
+            f"{when}unhedged": hundreds * (value * spot),
+            f"{when}worth": hundreds * (value * spot + hedge),
         }
-    value, par = pl.col("market_value"), pl.col("par") * _LIVE * _SPOT
+    value, par = pl.col("market_value"), pl.col("notional")
     by_value, by_par = (*RISK, "stale"), ("coupon_pct", "years_to_maturity")
     sums = ordered_sums(
-        held.with_columns(market_value=MARKET_VALUE),
+        held,
         INDEX_DAY,
         bond_count=_LIVE,
         notional=par,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from closemark.bonds.terms import has_feature, has_plain_cash_flows, resolve_terms, with_terms
+from closemark.core.lookup import as_of
 from closemark.families.base import Feeds
 from closemark.families.card.carry import with_expected_returns
 from closemark.families.card.definition import CardIndex
@@ -102,7 +103,7 @@ def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.
     isins = pl.concat([terms.filter(current).select("isin"), listed.select("isin")])
     rows = occasions.with_columns(is_licensed=pl.col("month").is_in(listed["month"].implode()))
     rows = rows.join(isins.unique().sort("isin"), how="cross", maintain_order="left_right")
-    amounts = feeds.rows("amounts").sort("date")
+    amounts = feeds.rows("amounts")
     available = pl.col("outstanding") - pl.col("unavailable").fill_null(0.0)
     quotes = tape.select("date", "isin", "clean_price", "first_quoted", "shortfall")
     quotes = quotes.filter(pl.col("date").is_in(occasions["date"].implode()))
@@ -114,12 +115,7 @@ def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.
         .join(quotes, on=["date", "isin"], how="left", maintain_order="left")
         .with_columns(pl.col("is_listed").fill_null(False))
         .filter(pl.col("is_listed") | (is_current & is_known))
-        .join_asof(
-            amounts.select("date", "isin", par=available),
-            on="date",
-            by="isin",
-            check_sortedness=False,
-        )
+        .pipe(as_of, amounts.select("date", "isin", par=available), "isin")
         .with_columns(par=pl.coalesce("listed_par", "par"), bucket=_bucket())
     )
     rows = with_markets(with_quality(rows, feeds.rows("ratings")), feeds.rows("markets"))

@@ -13,6 +13,7 @@ import polars as pl
 
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.errors import DataError
+from closemark.core.lookup import looked_up, matches, taken
 from closemark.families.base import Stop
 from closemark.families.card.carry import hedged_return_pct
 from closemark.families.card.definition import CardIndex
@@ -36,6 +37,7 @@ _USED = (
     *(*OCCASION, "isin", "country", "currency", "bucket", "par", "dirty_price", "spread_bp"),
     *(*_AVERAGED, "is_listed", "terms_id", "clean_price", "first_quoted", "shortfall"),
 )
+_DECIDED_BY = (*_BUCKET, "isin", "selected", "rule", "reason", "par")
 
 HELD = Rule(
     "bucket chosen by the optimisation",
@@ -75,34 +77,36 @@ def fix(
     for key, stop in _data_faults(members, rates):
         faults.setdefault(key, stop)
 
-    members = members.join(key_frame(list(faults)), on=FIXING, how="anti", maintain_order="left")
+    members = _without(faults, members)
     buckets = _optimised(_buckets(members), by_id, faults)
-    failed, selected = key_frame(list(faults)), pl.col("selected")
+    selected = pl.col("selected")
     shares = buckets.select(*_BUCKET, "weight", "universe_weight")
     _, rule, reason = verdict([HELD], otherwise=("CaRD 5.1", "meets every rule"))
     is_whole = pl.col("weight") == pl.col("universe_weight")
     scale = (
         pl.when(is_whole).then(1.0).otherwise(divide(pl.col("weight"), pl.col("universe_weight")))
     )
-    verdicts = (
-        rows.join(failed, on=FIXING, how="anti", maintain_order="left")
-        .join(shares, on=_BUCKET, how="left", maintain_order="left")
-        .select(
-            *(*FIXING, "isin"),
-            selected=selected & HELD.passes,
-            rule=pl.when(selected).then(rule).otherwise("rule"),
-            reason=pl.when(selected).then(reason).otherwise("reason"),
-            par=pl.when(selected).then(pl.col("par") * scale),
-        )
+    verdicts = looked_up(_without(faults, rows[list(_DECIDED_BY)]), shares, _BUCKET).select(
+        *(*FIXING, "isin"),
+        selected=selected & HELD.passes,
+        rule=pl.when(selected).then(rule).otherwise("rule"),
+        reason=pl.when(selected).then(reason).otherwise("reason"),
+        par=pl.when(selected).then(pl.col("par") * scale),
     )
     names = pl.lit(pl.Series(list(BUCKETS))).gather(pl.col("bucket"))
-    buckets = buckets.join(failed, on=FIXING, how="anti", maintain_order="left")
+    buckets = _without(faults, buckets)
     return Fixed(verdicts, buckets.with_columns(bucket=names), faults, priced_from)
 
 
 def key_frame(keys: Sequence[Key]) -> pl.DataFrame:
     schema = {"index_id": pl.String, "date": pl.Date, "effective_date": pl.Date}
     return pl.DataFrame([tuple(key) for key in keys], schema, orient="row")
+
+
+def _without(faults: Mapping[Key, Stop], rows: pl.DataFrame) -> pl.DataFrame:
+    if not faults:
+        return rows
+    return rows.join(key_frame(list(faults)), on=FIXING, how="anti", maintain_order="left")
 
 
 def _judged(indexes: Sequence[CardIndex], keys: Sequence[Key], bonds: pl.DataFrame) -> pl.DataFrame:
@@ -137,9 +141,9 @@ def _judged(indexes: Sequence[CardIndex], keys: Sequence[Key], bonds: pl.DataFra
         for index in indexes
     )
     wanted = key_frame(keys).join(definitions, on="index_id", maintain_order="left")
-    return wanted.join(
-        pl.concat(parts).collect(), on=["cut", *OCCASION], maintain_order="left_right"
-    )
+    judged, key = pl.concat(parts).collect(engine="in-memory"), ["cut", *OCCASION]
+    fixing, bond = matches(wanted, judged, key)
+    return taken(wanted, fixing).hstack(taken(judged.drop(key).rechunk(), bond))
 
 
 def _want_of_prices(
@@ -148,7 +152,8 @@ def _want_of_prices(
     """A new bond may lack a price and wait a month. A listed one, or a whole market, may not."""
     unpriced = pl.col("clean_price").is_null()
     matters = unpriced & (pl.col("is_listed") | unpriced.all().over(*FIXING, "country"))
-    gaps = {_key(row): row for row in _firsts(bonds.filter(matters))}
+    lacking = bonds.filter(matters) if bonds["clean_price"].has_nulls() else bonds.clear()
+    gaps = {_key(row): row for row in _firsts(lacking)}
     firsts = bonds.group_by(FIXING).agg(pl.min("first_quoted"))
     first_quoted = {Key(*key): first for *key, first in firsts.iter_rows()}
     faults: dict[Key, Stop] = {}
@@ -247,7 +252,8 @@ def _optimised(
 
 
 def _firsts(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
-    return rows.unique(FIXING, keep="first", maintain_order=True).iter_rows(named=True)
+    firsts = rows.unique(FIXING, keep="first", maintain_order=True) if len(rows) else rows
+    return firsts.iter_rows(named=True)
 
 
 def _key(row: Mapping[str, Any]) -> Key:
