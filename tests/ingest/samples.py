@@ -12,7 +12,6 @@ from closemark.ingest.parsing import parse_file
 from closemark.ingest.reading import Reading
 from closemark.stages.context import Context
 from closemark.store.inputs import Inputs
-from closemark.store.ledger_schema import Batch
 
 BUND, OAT, BTP = "DE0001102580", "FR0013200813", "IT0005090318"
 
@@ -167,7 +166,7 @@ def as_zip(members):
 
 def in_force(workspace, feed):
     context = Context.open(workspace.path)
-    return Inputs(context.layout, context.ledger.all(Batch)).rows(feed)
+    return Inputs(context.layout, context.ledger.batches()).rows(feed)
 
 
 def stored(workspace, feed, *columns):

@@ -14,7 +14,6 @@ from closemark.stages.run import Request, Run
 from closemark.store.inputs import Inputs
 from closemark.store.layout import Layout
 from closemark.store.ledger_quality import QualityCheck
-from closemark.store.ledger_schema import Batch
 from tests.quality.market import failures, scaled, sent_again
 from tests.support import REAL_DATA, bond, day, make_workspace, needs_real_data, send
 
@@ -63,7 +62,7 @@ def test_files_as_published_pass(tmp_path):
     shutil.copytree(REAL_DATA / "as-published", tmp_path / "inbox", dirs_exist_ok=True)
     shutil.copy(GILTS / "bonds.csv", tmp_path / "inbox")
     workspace.ingest()
-    rated = Inputs(Layout(tmp_path), Context.open(tmp_path).ledger.all(Batch)).rows("ratings")
+    rated = Inputs(Layout(tmp_path), Context.open(tmp_path).ledger.batches()).rows("ratings")
     countries = rated["country"].unique().sort()
     send(workspace, bonds_world=[bond(f"X{c}", "2030-01-15", country=c) for c in countries])
     checked, failed = through_the_gate(workspace)

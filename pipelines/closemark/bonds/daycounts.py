@@ -86,7 +86,8 @@ class Spans:
 def _thirty_days(start: Floats, end: Floats, longest: Positions) -> Positions:
     """Days in 30-day months: ISDA 2006 4.16(f), bond basis, or 4.16(g), Eurobond basis."""
     (first_month, first), (last_month, last) = month_and_day(start), month_and_day(end)
-    return 30 * (last_month - first_month) + np.minimum(last, longest) - np.minimum(first, longest)
+    days: Positions = np.minimum(last, longest) - np.minimum(first, longest)
+    return 30 * (last_month - first_month) + days
 
 
 def month_and_day(days: Floats) -> tuple[Positions, Positions]:

@@ -46,7 +46,8 @@ class NotionalDates:
         earliest = month.min(initial=0)
         firsts = first_day(np.arange(earliest, month.max(initial=0) + 2))
         first, following = firsts[month - earliest], firsts[month - earliest + 1]
-        return np.minimum(first + self.day[bond], following) - 1.0
+        days: Floats = np.minimum(first + self.day[bond], following) - 1.0
+        return days
 
     def steps_to(self, days: Floats) -> Positions:
         """The periods from each anchor to the last notional date in or before a day's month."""

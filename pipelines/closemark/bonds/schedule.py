@@ -157,7 +157,7 @@ class _Dates(NamedTuple):
         cuts = (at != NOWHERE) & (self.start[at] < day) & (day < self.end[at])
         start = np.insert(self.start, at[cuts] + 1, day[cuts])
         source = np.insert(np.arange(len(self.bond)), at[cuts] + 1, at[cuts])
-        cut = _Dates(*(column[source] for column in self))
+        cut = _Dates._make(column[source] for column in self)
         step = in_force(bond, day, cut.bond, start.astype(np.int64))
         return cut._replace(
             start=start,

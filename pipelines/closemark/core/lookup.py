@@ -157,5 +157,5 @@ def day_numbers(dates: pl.Series) -> Positions:
 
 
 def _paired(group: Integers, day: Integers) -> Positions:
-    pairs: Positions = np.left_shift(group, 32, dtype=np.int64) + day
+    pairs: Positions = np.add(np.left_shift(group, 32, dtype=np.int64), day, dtype=np.int64)
     return pairs

@@ -1,5 +1,6 @@
 """Settings for a process that is closemark's own. A caller's, through the API, is left alone."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -12,6 +13,7 @@ def tune_process() -> None:
     """To be called before Polars is imported."""
     # Calculation makes few cycles, and each full collection walks all that the libraries hold.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # nor need the last one, on the way out
     # A thread that comes back from Polars would wait 5 ms for one that is running Python.
     sys.setswitchinterval(0.0005)
     # Both allocators, Polars' and NumPy's, would hand freed pages back at once, and then fault

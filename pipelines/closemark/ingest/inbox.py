@@ -1,7 +1,9 @@
 """Finding the inbox's files, and the feed that each belongs to."""
 
+import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from closemark.core.sources import BUILT_IN, Source, vendor_feeds
@@ -14,15 +16,26 @@ _PASSING_PREFIXES, _PASSING_SUFFIXES = (
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 
-def list_files(inbox: Path) -> list[Path]:
-    return sorted(
-        path
-        for path in inbox.rglob("*")
-        if path.is_file()
-        and not any(part.startswith(_PASSING_PREFIXES) for part in path.relative_to(inbox).parts)
-        and not path.name.lower().endswith(_PASSING_SUFFIXES)
-        and path.name.lower() not in _SYSTEM_FILES
-    )
+def list_files(inbox: Path) -> dict[str, tuple[int, int]]:
+    """Each file's size and time of change, by its path in the inbox. There may be very many."""
+    found, folders = {}, [""] * inbox.is_dir()
+    for folder in folders:
+        with suppress(FileNotFoundError), os.scandir(inbox / folder) as entries:
+            for entry in entries:
+                name = entry.name.lower()
+                if name.startswith(_PASSING_PREFIXES):
+                    continue
+                if entry.is_dir(follow_symlinks=False):
+                    folders.append(f"{folder}{entry.name}/")
+                elif entry.is_file() and not (
+                    name.endswith(_PASSING_SUFFIXES) or name in _SYSTEM_FILES
+                ):
+                    try:
+                        stat = entry.stat()
+                    except FileNotFoundError:  # moved away since it was listed
+                        continue
+                    found[folder + entry.name] = stat.st_size, stat.st_mtime_ns
+    return found
 
 
 def feed_of(name: str) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import holidays
 import numpy as np
@@ -130,8 +130,7 @@ class Calendar:
         A count of 0 rolls a closed day forward.
         """
         rules = self._rules(day, day, count)
-        shifted: date = np.busday_offset(day, count, roll=_roll(count), busdaycal=rules).item()
-        return shifted
+        return cast(date, np.busday_offset(day, count, roll=_roll(count), busdaycal=rules).item())
 
     def shift_all(self, days: Days, count: int) -> Days:
         if not len(days):
@@ -142,7 +141,7 @@ class Calendar:
             return np.busday_offset(days, count, roll=_roll(count), busdaycal=rules)
         every = np.arange(np.datetime64(first), np.datetime64(last) + 1)
         shifted = np.busday_offset(every, count, roll=_roll(count), busdaycal=rules)
-        return shifted.take(days.view(np.int64) - every[0].view(np.int64))
+        return cast(Days, shifted.take(days.view(np.int64) - every[0].view(np.int64)))
 
     def before_all(self, days: Days, counts: NDArray[np.int32]) -> Days:
         """Each day moved back by its own number of business days."""

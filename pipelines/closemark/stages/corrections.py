@@ -55,17 +55,17 @@ def withdraw(context: Context, batch_id: int, reason: str) -> Batch:
     if not reason.strip():
         raise UsageError("A withdrawal needs --reason, which is recorded.")
     with context.layout.lock():
-        batches = {batch.id: batch for batch in context.ledger.all(Batch)}
+        batches = context.ledger.batches()
         earlier = context.ledger.all(Withdrawal)
         void = {batch for w in earlier for batch in (w.batch_id, w.reversal_id)}
-        if batch_id not in batches:
+        if (batch := batches.numbered(batch_id)) is None:
             raise UsageError(f"There is no batch {batch_id}. `closemark batches list` shows them.")
         if batch_id in void:
             raise UsageError(
                 f"Batch {batch_id} is withdrawn already, or is a withdrawal. To bring its rows "
                 "back, give the file to `closemark ingest` again."
             )
-        batch, inputs = batches[batch_id], Inputs(context.layout, list(batches.values()))
+        inputs = Inputs(context.layout, batches)
         rows = _without(inputs, batch, void | {batch_id})
         reversal = store_decision(context, batch.feed, rows, f"withdrawal of batch {batch_id}")
         with context.ledger.transaction() as session:
@@ -83,7 +83,8 @@ def _without(inputs: Inputs, batch: Batch, void: set[int]) -> pl.DataFrame:
             batch_id=pl.lit(each.id, pl.Int32), repeat=True
         )
         for each in inputs.batches
-        if (path := inputs.layout.batch_file(batch.feed, each.id, REPEATS)).exists()
+        if each.feed == batch.feed
+        and (path := inputs.layout.batch_file(batch.feed, each.id, REPEATS)).exists()
     )
     mentions = pl.concat([versions.select(*key, "batch_id", repeat=False), *repeats])
     keys = mentions.filter(batch_id == batch.id).select(key)

@@ -28,6 +28,6 @@ def store_decision(context: Context, feed: str, rows: pl.DataFrame, command: str
     with context.layout.scratch() as folder:
         intake.read(arrival, content, folder / "decision", {})
         with context.layout.lock():
-            stored = context.ledger.all(Batch)
+            stored = context.ledger.batches()
             with context.ledger.transaction() as session:
                 return intake.store(context, session, arrival, stored)

@@ -18,6 +18,7 @@ from closemark.stages.gate_status import described, summarised
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Run
 from closemark.store import ledger_quality
+from closemark.store.batch_list import BatchList
 from closemark.store.batches import REPEATS
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now, user
@@ -95,7 +96,7 @@ def force(
     context: Context, batch_ids: Sequence[int] | None, reason: str, feed: str | None = None
 ) -> list[str]:
     """Let through the failures in these batches' rows, or with None all of `feed`'s. Says which."""
-    batches = context.ledger.all(Batch)
+    batches = context.ledger.batches()
     refresh(context, batches, None)
     # A family that has rows pending is judged without them, and may fail where the others do not.
     pending = [family.pending_rows for family in current_manifest(context.layout).families.values()]
@@ -123,9 +124,7 @@ def force(
     return lines or ["There is no failed quality check to let through."]
 
 
-def _holds(
-    context: Context, batches: Sequence[Batch], batch: Batch
-) -> Callable[[QualityFinding], bool]:
+def _holds(context: Context, batches: BatchList, batch: Batch) -> Callable[[QualityFinding], bool]:
     """Whether a failure is in a file's rows: those that it added, or repeated from other files."""
     path = context.layout.batch_file(batch.feed, batch.id, REPEATS)
     repeated: set[tuple[int, date | None, str | None]] = set()
@@ -154,5 +153,5 @@ def _holds(
     return holds
 
 
-def _reason(failure: QualityFinding, batches: Sequence[Batch]) -> str:
+def _reason(failure: QualityFinding, batches: BatchList) -> str:
     return f"a quality check failed on {described(failure, batches)}. {_ADVICE}"

@@ -17,10 +17,10 @@ from closemark.quality.suites import FAILURE, suite
 from closemark.stages.context import Context
 from closemark.stages.plan import FeedsInForce
 from closemark.store import ledger_quality
+from closemark.store.batch_list import BatchList
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now
 from closemark.store.ledger_quality import QualityCheck, QualityFinding
-from closemark.store.ledger_schema import Batch
 
 Span = tuple[date, date]
 
@@ -30,10 +30,10 @@ _SORTING_TERMS = ("isin", "valid_from", "currency", "country", "sector", "maturi
 
 
 def refresh(
-    context: Context, batches: Sequence[Batch], run_id: int | None, track: Track = untracked
+    context: Context, batches: BatchList, run_id: int | None, track: Track = untracked
 ) -> None:
     """Bring the ledger's findings up to these batches."""
-    inputs, last_batch_id = Inputs(context.layout, batches), batches[-1].id if batches else 0
+    inputs, last_batch_id = Inputs(context.layout, batches), batches.last_id
     with context.ledger.transaction() as session:
         checks = ledger_quality.latest_checks(session)
     due = [
@@ -74,7 +74,7 @@ def failures(
             session, QualityFinding.severity == FAILURE, QualityFinding.until >= since
         )
     # Read after the checks, so that it holds every batch that they saw.
-    batches = context.ledger.all(Batch)
+    batches = context.ledger.batches()
     found: list[QualityFinding] = []
     for feed in (feed for feed in _feeds_with_rows(inputs.batches) if feed in feeds):
         spans = _changed(context, feed, checks.get(feed), inputs, batches)
@@ -96,9 +96,8 @@ def failures(
     )
 
 
-def _feeds_with_rows(batches: Sequence[Batch]) -> list[str]:
-    stored = {batch.feed for batch in batches if batch.rows_stored}
-    return [feed for feed in CHECKS if feed in stored]
+def _feeds_with_rows(batches: BatchList) -> list[str]:
+    return [feed for feed in CHECKS if batches.count(feed)]
 
 
 def _inspect(
@@ -117,35 +116,34 @@ def _changed(
     feed: str,
     check: QualityCheck | None,
     inputs: Inputs,
-    batches: Sequence[Batch],
+    batches: BatchList,
 ) -> list[Span]:
     """The days on which the feed's findings for `inputs` may differ from those of `check`."""
     if check is None or check.suite_sha256 != suite(feed).digest:
         return _ALL_DAYS
-    checked = [batch for batch in batches if batch.id <= check.last_batch_id]
-    differing = {batch.id for batch in checked} ^ {batch.id for batch in inputs.batches}
-    differing |= {rows.batch_id for rows in inputs.hidden}
-    checks = CHECKS[feed]
-    relevant = [
-        batch
-        for batch in batches
-        if batch.id in differing and batch.rows_stored and batch.feed in (feed, *checks.also_reads)
-    ]
+    checked, checks = batches.up_to(check.last_batch_id), CHECKS[feed]
+    fewer, more = sorted((checked.last_id, inputs.batches.last_id))
+    feeds = (feed, *checks.also_reads)
+    relevant = [batch for each in feeds for batch in batches.up_to(more).after(fewer, each)]
+    hidden = (batches.numbered(rows.batch_id) for rows in inputs.hidden if rows.feed in feeds)
+    relevant += filter(None, hidden)
     if checks.memory is None:
         return _ALL_DAYS if relevant else []
     spans = [(b.first_date, b.last_date) for b in relevant if b.first_date and b.last_date]
-    if any(batch.feed == "bonds" for batch in relevant):
-        spans += _resorted(feed, Inputs(context.layout, checked), inputs)
+    if reaches := [b.reaches_from or date.min for b in relevant if b.feed == "bonds"]:
+        # New terms know how far back their bonds' rows go. Rows may have come since older ones.
+        since = date.min if inputs.hidden or checked.last_id > fewer else min(reaches)
+        spans += _resorted(feed, Inputs(context.layout, checked), inputs, since)
     return _joined((first, _moved(last, checks.memory)) for first, last in spans)
 
 
-def _resorted(feed: str, before: Inputs, after: Inputs) -> list[Span]:
+def _resorted(feed: str, before: Inputs, after: Inputs, since: date) -> list[Span]:
     """The days with rows already checked for bonds that are new, or now in another market."""
     terms = pl.concat(inputs.rows("bonds").select(_SORTING_TERMS) for inputs in (before, after))
     isins = terms.filter(terms.is_unique())["isin"]
     if isins.is_empty():
         return []
-    dates = before.scan(feed).filter(pl.col("isin").is_in(isins.implode()))
+    dates = before.scan(feed, since).filter(pl.col("isin").is_in(isins.implode()))
     first, last = dates.select(first=pl.min("date"), last=pl.max("date")).collect().row(0)
     return [(first, last)] if first else []
 

@@ -9,8 +9,8 @@ from sqlalchemy import or_
 
 from closemark.stages.context import Context
 from closemark.store import ledger_quality
+from closemark.store.batch_list import BatchList
 from closemark.store.ledger_quality import QualityFinding, waiver_key
-from closemark.store.ledger_schema import Batch
 
 _PREFIXES = {"warning": "Quality: ", "failure": "A quality check failed on "}
 
@@ -35,7 +35,7 @@ def gate_attention(context: Context) -> dict[str, list[str]]:
         latest = [check.id for check in ledger_quality.latest_checks(session).values()]
         shown = or_(QualityFinding.severity == "failure", QualityFinding.found_by.in_(latest))
         findings, waivers = ledger_quality.standing(session, shown), ledger_quality.waivers(session)
-    batches = context.ledger.all(Batch) if findings else []
+    batches = context.ledger.batches()
     forced: dict[str, list[QualityFinding]] = defaultdict(list)
     rest: dict[str, list[QualityFinding]] = defaultdict(list)
     for finding in findings:
@@ -59,7 +59,7 @@ def listed(context: Context, *, cleared: bool = False) -> list[ListedFinding]:
         findings, waivers = ledger_quality.standing(session), ledger_quality.waivers(session)
     if cleared:
         findings = sorted(context.ledger.all(QualityFinding), key=lambda finding: finding.day)
-    paths = {batch.id: batch.path for batch in context.ledger.all(Batch)}
+    paths = {batch.id: batch.path for batch in context.ledger.batches()}
     rows = []
     for f in findings:
         waiver = waivers.get(waiver_key(f))
@@ -74,8 +74,8 @@ def listed(context: Context, *, cleared: bool = False) -> list[ListedFinding]:
     return rows
 
 
-def described(finding: QualityFinding, batches: Sequence[Batch]) -> str:
-    files = [f"{b.path}, batch {b.id}" for b in batches if b.id in finding.batch_ids]
+def described(finding: QualityFinding, batches: BatchList) -> str:
+    files = [f"{b.path}, batch {b.id}" for b in map(batches.numbered, finding.batch_ids) if b]
     source = "; ".join(files[-2:]) + (f"; and {len(files) - 2} more" if len(files) > 2 else "")
     what = " ".join(filter(None, [finding.market, finding.feed]))
     scope = f" for {finding.scope}" if finding.scope else ""
@@ -83,7 +83,7 @@ def described(finding: QualityFinding, batches: Sequence[Batch]) -> str:
 
 
 def summarised(
-    findings: Sequence[QualityFinding], batches: Sequence[Batch], prefix: str | None = None
+    findings: Sequence[QualityFinding], batches: BatchList, prefix: str | None = None
 ) -> list[str]:
     """A line for each kind of finding: the first failure or the latest warning, and how many."""
     kinds: dict[tuple[str, str, str], list[QualityFinding]] = defaultdict(list)

@@ -1,14 +1,14 @@
 """The ingest stage: the given files, or the inbox's new ones, into the input store."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
 
 import polars as pl
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 
 from closemark.core import sources
 from closemark.core.errors import DataError, UsageError, unknown
@@ -21,7 +21,8 @@ from closemark.stages.context import Context
 from closemark.stages.intake import Arrival, KnownIds
 from closemark.stages.intake_conflicts import refuse_contradictions
 from closemark.store import files
-from closemark.store.ledger_schema import Batch, InboxFile
+from closemark.store.ledger_schema import InboxFile
+from closemark.store.packs import write_packs
 
 _ROWS_IN_MEMORY = 3_000_000  # about 350 MB of quotes
 _RATES = {"SONIA", "EONIA", "ESTR", "FEDFUNDS", "HIBOR", "TIBOR", "SORA"}
@@ -66,26 +67,24 @@ def ingest(
         )
     known_ids = _known_ids(context)
     report = IngestReport()
-    seen = {file.path: file for file in context.ledger.all(InboxFile)}
     if paths:
         arrivals = [_given(context, path, feed, source, series_id) for path in paths]
     else:
-        arrivals = _new(context, seen, feed, report)
+        arrivals = _new(context, feed, report)
     if not arrivals:
         return report
 
     with context.layout.scratch() as folder:
-        _read_all(arrivals, None if paths else seen, folder, known_ids, track)
+        _read_all(arrivals, None if paths else _seen(context, arrivals), folder, known_ids, track)
         if not paths and context.config.inbox.order is None:
             refuse_contradictions([arrival for arrival in arrivals if arrival.received])
             # They agree, so their order is free: whole rows go before those that add to them.
             arrivals.sort(key=lambda arrival: (arrival.feed != "bonds", not arrival.is_whole))
         with context.layout.lock():
             # Another ingest may have stored some of them meanwhile.
-            seen = {file.path: file for file in context.ledger.all(InboxFile)}
-            stored = context.ledger.all(Batch)
+            seen = _seen(context, arrivals)
             for arrival in track(arrivals, "Storing files"):
-                _store(context, arrival, stored, is_new=bool(paths) or _is_new(arrival, seen))
+                _store(context, arrival, is_new=bool(paths) or _is_new(arrival, seen))
 
     for arrival in arrivals:
         if arrival.refusal:
@@ -160,37 +159,40 @@ def _given(
     return arrival
 
 
-def _in_inbox(context: Context) -> Iterator[Arrival]:
-    for path in inbox.list_files(context.layout.inbox):
-        with suppress(FileNotFoundError):  # moved away since it was listed
-            yield _arrival(context, path)
-
-
-def _is_unchanged(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
-    last = seen.get(arrival.name)
-    stamp = (last.state, last.size, last.modified_ns) if last else None
-    return stamp == ("stored", arrival.size, arrival.modified_ns)
-
-
 def _waiting(context: Context) -> list[Arrival]:
-    seen = {file.path: file for file in context.ledger.all(InboxFile)}
-    return [arrival for arrival in _in_inbox(context) if not _is_unchanged(arrival, seen)]
+    """The inbox's files, less those whose size and time are as they were when they were stored."""
+    stamps = select(InboxFile.path, InboxFile.size, InboxFile.modified_ns)
+    found, arrivals = inbox.list_files(context.layout.inbox), []
+    with context.ledger.transaction() as session:
+        for name, size, modified_ns in (
+            session.connection().execute(stamps.filter_by(state="stored")).all()
+        ):
+            if found.get(name) == (size, modified_ns):
+                del found[name]
+    for path in sorted(context.layout.inbox / name for name in found):
+        with suppress(FileNotFoundError):  # moved away since it was listed
+            arrivals.append(_arrival(context, path))
+    return arrivals
 
 
-def _new(
-    context: Context, seen: dict[str, InboxFile], only: str | None, report: IngestReport
-) -> list[Arrival]:
+def _seen(context: Context, arrivals: Sequence[Arrival]) -> dict[str, InboxFile]:
+    """What was last seen at their paths."""
+    names = [arrival.name for arrival in arrivals]
+    some = (InboxFile.path.in_(names[first : first + 500]) for first in range(0, len(names), 500))
+    return {file.path: file for among in some for file in context.ledger.all(InboxFile, among)}
+
+
+def _new(context: Context, only: str | None, report: IngestReport) -> list[Arrival]:
     """The inbox's files that may be new, terms first. A refused one is tried until it is gone."""
-    found = list(_in_inbox(context))
+    found = _waiting(context)
+    seen, names = _seen(context, found), {arrival.name for arrival in found}
+    refused = context.ledger.all(InboxFile, InboxFile.state == "refused")
     arrivals = []
     with context.layout.lock(), context.ledger.transaction() as session:
         session.execute(delete(InboxFile).where(InboxFile.state == "unmatched"))
-        for name in seen.keys() - {arrival.name for arrival in found}:
-            if seen[name].state == "refused":
-                session.execute(delete(InboxFile).where(InboxFile.path == name))
+        for name in {file.path for file in refused} - names:
+            session.execute(delete(InboxFile).where(InboxFile.path == name))
         for arrival in found:
-            if _is_unchanged(arrival, seen):
-                continue
             if arrival.feed:
                 arrivals.append(arrival)
             elif (
@@ -263,12 +265,13 @@ def _read(
             arrival.warnings.append(f"{arrival.name}: {problem} Its rows are stored, unused.")
 
 
-def _store(context: Context, arrival: Arrival, stored: list[Batch], *, is_new: bool) -> None:
+def _store(context: Context, arrival: Arrival, *, is_new: bool) -> None:
+    stored = context.ledger.batches()
+    write_packs(context.layout, stored, arrival.feed)
     with context.ledger.transaction() as session:
         if is_new and arrival.received and not arrival.refusal:
             try:
                 arrival.batch = intake.store(context, session, arrival, stored)
-                stored.append(arrival.batch)
             except DataError as error:
                 arrival.refusal = f"{error} {_ADVICE}"
         if arrival.in_inbox:

@@ -21,6 +21,7 @@ from closemark.ingest.rules import check_rows
 from closemark.ingest.terms import carry_corrections, inherit_terms
 from closemark.stages.context import Context
 from closemark.store import batches
+from closemark.store.batch_list import BatchList
 from closemark.store.inputs import Inputs, is_given
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
@@ -97,7 +98,7 @@ def read(arrival: Arrival, content: bytes, copy_to: Path, known_ids: KnownIds) -
     copy_to.write_bytes(content)
 
 
-def store(context: Context, session: Session, arrival: Arrival, stored: list[Batch]) -> Batch:
+def store(context: Context, session: Session, arrival: Arrival, stored: BatchList) -> Batch:
     """Add the file as the batch after `stored`. The caller holds the lock."""
     assert arrival.received is not None and arrival.sha256 is not None, "the file has been read"
     contract, inputs = arrival.contract, Inputs(context.layout, stored)
@@ -125,7 +126,7 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
     check_rows(contract, kept, still_stored, arrival.name)
 
     batch = Batch(
-        id=stored[-1].id + 1 if stored else 1,
+        id=stored.last_id + 1,
         feed=contract.name,
         path=arrival.name,
         sha256=arrival.sha256,
@@ -136,7 +137,7 @@ def store(context: Context, session: Session, arrival: Arrival, stored: list[Bat
         stored_by=user(),
     )
     batches.keep_received(context.layout, arrival.received, arrival.sha256)
-    changes = batches.Changes(batches.with_reach(contract, rows, inputs), changes.repeats)
+    changes = batches.Changes(batches.with_reach(session, contract, rows, inputs), changes.repeats)
     batches.write_batch(context.layout, contract, batch, changes)
     session.add(batch)
     session.flush()

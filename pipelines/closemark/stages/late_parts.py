@@ -19,8 +19,8 @@ def late_parts(run: Run, family: str, record: FamilyRecord) -> Iterator[LateRows
     furthest = max(filter(None, (index.through for index in known)), default=date.min)
     standing = {index.last_date for index in known if index.last_date and not index.ceased}
     bands = list(pairwise(sorted({date.min, furthest, *standing})))
-    for batch in run.batches:
-        is_news = batch.id > record.judged_batch_id and batch.feed in family_named(family).feeds
+    for batch in run.batches.after(record.judged_batch_id):
+        is_news = batch.feed in family_named(family).feeds
         if is_news and batch.reaches_from and batch.reaches_from <= furthest:
             for after, through in bands:
                 yield from _parts(run, batch, after, through)

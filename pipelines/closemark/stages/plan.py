@@ -104,11 +104,8 @@ class InForce:
 
     @cached_property
     def _rows_a_year(self) -> int:
-        rows: Counter[int] = Counter()
-        for batch in self.run.batches:
-            if batch.feed in self.family.clock_feeds and batch.first_date and batch.last_date:
-                years = range(batch.first_date.year, batch.last_date.year + 1)
-                rows.update(dict.fromkeys(years, batch.rows_stored // len(years)))
+        bundles = (b for feed in self.family.clock_feeds for b in self.run.batches.bundles(feed))
+        rows = sum((bundle.rows_by_year for bundle in bundles), Counter[int]())
         return max([1, *rows.values()])
 
     @property

@@ -11,7 +11,6 @@ from closemark.pricing.quotes import CLOSE
 from closemark.stages.context import Context
 from closemark.stages.preview import Latest, latest_results
 from closemark.store.inputs import Inputs
-from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import Manifest, current_manifest
 from closemark.store.results import Published
 
@@ -24,7 +23,7 @@ _STALE_AFTER = timedelta(days=31)
 
 def stored_inputs(context: Context) -> Inputs:
     """The newest version of every row, pending or not."""
-    return Inputs(context.layout, context.ledger.all(Batch))
+    return Inputs(context.layout, context.ledger.batches())
 
 
 def current_publication(context: Context) -> Published:

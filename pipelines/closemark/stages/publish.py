@@ -14,7 +14,6 @@ from closemark.stages.run import Restate, Run, code_version
 from closemark.store import files, publication
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now
-from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import Manifest, Record, current_manifest
 from closemark.store.results import PUBLICATION, Published, Writer, stamp, table_file
 
@@ -77,7 +76,7 @@ def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manif
     writer = Writer(
         publication.fresh_folder(layout, run.pin.id), results, run.pin.id, manifest.synthetic
     )
-    batches = [b for b in run.context.ledger.all(Batch) if b.id <= manifest.last_batch_id]
+    batches = run.context.ledger.batches().up_to(manifest.last_batch_id)
     publication.write_feeds(writer, Inputs(layout, batches, manifest.pending_rows), manifest)
     writer.write("indexes/all.parquet", _indexes(manifest).with_columns(stamp(run.pin.id)))
     writer.append(_RUNS, _this_run(run, parent, manifest, staged).with_columns(stamp(run.pin.id)))

@@ -24,6 +24,7 @@ from closemark.families.catalogue import (
 )
 from closemark.stages.context import Context
 from closemark.store import ledger_schema
+from closemark.store.batch_list import BatchList
 from closemark.store.files import write_text
 from closemark.store.ledger import Ledger, now, user
 from closemark.store.ledger_schema import Batch
@@ -162,8 +163,8 @@ class Run:
         return Published.numbered(self.context.layout, self.pin.base)
 
     @cached_property
-    def batches(self) -> list[Batch]:
-        return [b for b in self.context.ledger.all(Batch) if b.id <= self.pin.last_batch_id]
+    def batches(self) -> BatchList:
+        return self.context.ledger.batches().up_to(self.pin.last_batch_id)
 
     @cached_property
     def chosen(self) -> dict[str, IndexDefinition]:
@@ -173,7 +174,7 @@ class Run:
     def families(self) -> list[str]:
         return [name for name in FAMILIES if any(i.family == name for i in self.chosen.values())]
 
-    @property
+    @cached_property
     def synthetic(self) -> bool:
         return self.pin.config.synthetic or any(batch.synthetic for batch in self.batches)
 
@@ -200,7 +201,7 @@ def _refuse_what_the_dry_run_missed(ledger: Ledger, base: Manifest) -> None:
         last = session.get(ledger_schema.Run, ledger.highest(ledger_schema.Run.id))
     if not last or not last.request["restate"] or last.request["publish"] or not last.last_batch_id:
         return
-    since = (batch for batch in ledger.all(Batch) if batch.id > last.last_batch_id)
+    since = ledger.batches().after(last.last_batch_id)
     if late := [batch.path for batch in since if base.is_unjudged(batch.id, batch.reaches_from)]:
         raise DataError(
             f"{', '.join(late)} came after the dry run, with rows for published days, so nothing "

@@ -25,8 +25,8 @@ from closemark.stages.plan import FeedsInForce
 from closemark.stages.run import Request
 from closemark.stages.schedule_clock import EUROPE, NOON, Close, deadline, market_close
 from closemark.stages.schedule_outline import FEEDS
+from closemark.store.batch_list import BatchList
 from closemark.store.inputs import Inputs
-from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import current_manifest
 
 DAILY_FEEDS = ("prices", "fx", "underlyings")
@@ -190,8 +190,8 @@ class _Night:
         return found
 
     @cached_property
-    def _batches(self) -> list[Batch]:
-        return self.context.ledger.all(Batch)
+    def _batches(self) -> BatchList:
+        return self.context.ledger.batches()
 
     @cached_property
     def _feeds(self) -> FeedsInForce:

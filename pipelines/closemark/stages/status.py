@@ -7,6 +7,7 @@ from datetime import date, datetime
 from closemark.stages.context import Context
 from closemark.stages.gate_status import gate_attention
 from closemark.store import query
+from closemark.store.batch_list import BatchList
 from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote, Withdrawal
 from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
 from closemark.store.warehouse import quoted
@@ -66,7 +67,7 @@ def batch_statuses(context: Context) -> list[BatchStatus]:
             stored_by=b.stored_by,
             state=states.get(b.id, "stored" if _awaits_a_run(b, manifest) else "applied"),
         )
-        for b in context.ledger.all(Batch)
+        for b in context.ledger.batches()
     ]
 
 
@@ -77,7 +78,8 @@ def _awaits_a_run(batch: Batch, manifest: Manifest) -> bool:
 def status(context: Context) -> Status:
     manifest, ledger = current_manifest(context.layout), context.ledger
     notes = {row.index_id: row.note for row in ledger.all(IndexNote)}
-    files, batches = ledger.all(InboxFile), ledger.all(Batch)
+    files, batches = ledger.all(InboxFile, InboxFile.state != "stored"), ledger.batches()
+    judged = min([manifest.last_batch_id, *(f.judged_batch_id for f in manifest.families.values())])
     indexes = [
         IndexStatus(
             index_id,
@@ -99,7 +101,7 @@ def status(context: Context) -> Status:
         return [file.message or file.path for file in present]
 
     unknown = sorted({row.isin for row in ledger.all(BondWithoutTerms) if row.feed == "prices"})
-    unseen = [b.path for b in batches if b.rows_stored and _awaits_a_run(b, manifest)]
+    unseen = [b.path for b in batches.after(judged) if b.rows_stored and _awaits_a_run(b, manifest)]
     attention = {
         "Refused files": messages("refused"),
         "Unmatched files": messages("unmatched"),
@@ -117,14 +119,14 @@ def status(context: Context) -> Status:
     )
 
 
-def pending_corrections(records: Mapping[str, FamilyRecord], batches: Sequence[Batch]) -> list[str]:
-    paths = {batch.id: batch.path for batch in batches}
+def pending_corrections(records: Mapping[str, FamilyRecord], batches: BatchList) -> list[str]:
     pending = []
     for family, record in records.items():
         for late in record.pending_rows:
             kind = "corrected" if late.replaces else "late"
             rows = f"{late.rows:,} {kind} row{'s' * (late.rows > 1)}"
-            source = f"{paths.get(late.batch_id, late.feed)} (batch {late.batch_id})"
+            batch = batches.numbered(late.batch_id)
+            source = f"{batch.path if batch else late.feed} (batch {late.batch_id})"
             pending.append((f"{rows} of {source}", late.effect))
         if record.settings.pending:
             pending.append((f"the new settings, for {family}", record.settings.pending.effect))

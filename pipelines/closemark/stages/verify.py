@@ -12,8 +12,8 @@ from closemark.stages.context import Context
 from closemark.stages.late import moved_figures
 from closemark.stages.run import Run
 from closemark.store import files, query
-from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import Manifest, current_manifest
+from closemark.store.packs import wrong_packs
 
 
 @dataclass
@@ -41,6 +41,12 @@ def verify(context: Context, track: Track = untracked) -> Verification:
     # Files as received are evidence; no figure is calculated from them.
     if any(not path.is_relative_to(context.layout.store / "received") for path in damaged):
         result.errors.append("Nothing was recalculated, since files that it needs are damaged.")
+    elif packs := list(wrong_packs(context.layout, context.ledger.batches())):
+        result.errors += [
+            f"{path.relative_to(context.layout.root)} differs from the batches that it is a copy "
+            "of. Delete it, and verify again."
+            for path in packs
+        ]
     elif manifest.publication:
         _check_warehouse(context, result)
         for family in manifest.families.keys() & FAMILIES.keys():
@@ -52,7 +58,7 @@ def _hashes(context: Context, manifest: Manifest) -> Iterator[tuple[Path, str]]:
     layout = context.layout
     for path, entry in manifest.files.items():
         yield layout.publication(manifest.publication) / path, entry.sha256
-    for batch in context.ledger.all(Batch):
+    for batch in context.ledger.batches():
         yield layout.raw_file(batch.sha256), batch.sha256
         if batch.stored_sha256:
             yield layout.batch_file(batch.feed, batch.id), batch.stored_sha256

@@ -102,7 +102,11 @@ def _changed(config: Config, other: Config, changes: dict[str, Any]) -> list[str
 
 def _copy_inputs(context: Context, trial: Context) -> None:
     store = context.layout.store
-    for path in (*store.glob("batches/*/*.parquet"), *store.glob("received/*/[!.]*")):
+    for path in (
+        *store.glob("batches/*/*.parquet"),
+        *store.glob("packs/*/*.parquet"),
+        *store.glob("received/*/[!.]*"),
+    ):
         files.share(path, trial.layout.store / path.relative_to(store))
     with context.ledger.transaction() as source, trial.ledger.transaction() as target:
         for table in _COPIED:
@@ -125,7 +129,7 @@ def _inherited(context: Context) -> dict[str, Inherited]:
                 reaches_from=batch.reaches_from,
                 rows=batch.rows_stored,
             )
-            for batch in context.ledger.all(ledger_schema.Batch)
+            for batch in context.ledger.batches()
             if batch.id > record.judged_batch_id and batch.reaches_from
             for replaces in (False, True)
         ]

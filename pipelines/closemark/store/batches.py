@@ -5,19 +5,18 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import polars as pl
-from sqlalchemy import delete
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from closemark.core.contracts import Contract
 from closemark.core.numbering import distinct, repeated
 from closemark.store import files
-from closemark.store.inputs import STORED, Inputs, is_given, newest
+from closemark.store.inputs import Inputs, is_given, newest
 from closemark.store.layout import Layout
 from closemark.store.ledger_schema import Batch, BondWithoutTerms
+from closemark.store.packs import STORED, write_rows
 
 REPEATS = ".repeats"
-# Row groups of about a month of quotes let a night read only the end of a long file.
-_ROW_GROUP = 65_536
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,9 @@ def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Chan
     )
 
 
-def with_reach(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
+def with_reach(
+    session: Session, contract: Contract, rows: pl.DataFrame, inputs: Inputs
+) -> pl.DataFrame:
     """Add `_reaches`: the first day whose figures each row could move."""
     if dated_by := contract.properties.get("datedBy"):
         ahead = timedelta(days=contract.properties.get("reachDays", 0))
@@ -73,13 +74,14 @@ def with_reach(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> pl.Dat
     # An undated row describes a bond for all of its life, which may begin with a price.
     isins = pl.col("isin").is_in(rows["isin"].implode())
     dates = ["issue_date", "auction_date"]
-    beginnings = pl.concat(
-        [
-            inputs.scan("prices").filter(isins).select("isin", "date"),
-            inputs.scan("bonds").filter(isins).select("isin", date=pl.min_horizontal(dates)),
-        ]
-    )
-    begins = beginnings.group_by("isin").agg(_begins=pl.col("date").min()).collect()
+    terms = inputs.scan("bonds").filter(isins).select("isin", date=pl.min_horizontal(dates))
+    beginnings = terms.collect()
+    # A new bond has had no price unless the ledger says so, which spares a search of them all.
+    early = session.scalars(select(BondWithoutTerms.isin).where(BondWithoutTerms.feed == "prices"))
+    if len(beginnings) or not set(early).isdisjoint(rows["isin"]):
+        prices = inputs.scan("prices").filter(isins).group_by("isin").agg(pl.min("date"))
+        beginnings = pl.concat([beginnings, prices.collect()])
+    begins = beginnings.group_by("isin").agg(_begins=pl.col("date").min())
     reaches = pl.min_horizontal("_begins", *(c for c in dates if c in rows.columns))
     if "valid_from" in rows.columns:
         reaches = pl.max_horizontal(reaches, "valid_from")
@@ -108,8 +110,7 @@ def write_batch(layout: Layout, contract: Contract, batch: Batch, changes: Chang
         path = layout.batch_file(contract.name, batch.id, suffix)
         path.unlink(missing_ok=True)  # left by a crash before the ledger took that batch
         if not frame.is_empty():
-            with files.replacing(path, files.READ_ONLY) as temporary:
-                frame.write_parquet(temporary, compression="lz4", row_group_size=_ROW_GROUP)
+            write_rows(path, frame)
     if not rows.is_empty():
         batch.stored_sha256 = files.sha256(layout.batch_file(contract.name, batch.id))
 

@@ -18,24 +18,25 @@ from closemark.store.publication import NOTICES, record_publications
 UNFINISHED_RUN_KEPT = timedelta(days=7)
 _WRITTEN_UNDER_LOCK = (
     *(".warehouse.duckdb.*.tmp", "published/.*.tmp", "published/current/.*.tmp"),
-    *("store/batches/*/.*.tmp", "store/received/*/.*.tmp", "store/manifests/.*.tmp"),
-    "reports/notices/.*.tmp",
+    *("store/manifests/.*.tmp", "reports/notices/.*.tmp"),
 )
+# These folders hold every file ever ingested, so they are searched only after an ingest has died.
+_WRITTEN_BY_INGEST = tuple(f"store/{each}/*/.*.tmp" for each in ("batches", "packs", "received"))
 
 
 def tidy(layout: Layout, ledger: Ledger, keep_days: float) -> None:
     with layout.lock():
         current = current_manifest(layout)
         record_publications(layout, ledger, current)
-        for folder in _folders(layout.store / "scratch"):
-            if not _is_occupied(folder):
-                shutil.rmtree(folder, ignore_errors=True)  # its owner may be removing it too
+        dead = [folder for folder in _folders(layout.store / "scratch") if not _is_occupied(folder)]
         in_use = {current.publication, *_clear_dead_runs(layout, ledger)}
         _prune(layout, ledger, in_use, timedelta(days=keep_days))
         # Only the holder of the lock writes in these, so a temporary file there is a dead one's.
-        for pattern in _WRITTEN_UNDER_LOCK:
+        for pattern in _WRITTEN_UNDER_LOCK + _WRITTEN_BY_INGEST * bool(dead):
             for leftover in layout.root.glob(pattern):
                 leftover.unlink()
+        for folder in dead:
+            shutil.rmtree(folder, ignore_errors=True)  # its owner may be removing it too
 
 
 def _clear_dead_runs(layout: Layout, ledger: Ledger) -> list[int]:
@@ -56,11 +57,10 @@ def _clear_dead_runs(layout: Layout, ledger: Ledger) -> list[int]:
 
 
 def _prune(layout: Layout, ledger: Ledger, in_use: set[int], keep: timedelta) -> None:
-    superseded_at = {row.parent_id: row.published_at for row in ledger.all(Publication)}
-    for folder in _folders(layout.published):
-        number = int(folder.name) if folder.name.isdigit() else None
-        if number is None:
-            continue
+    folders = {int(each.name): each for each in _folders(layout.published) if each.name.isdigit()}
+    later = ledger.all(Publication, Publication.parent_id >= min(folders, default=0))
+    superseded_at = {row.parent_id: row.published_at for row in later}
+    for number, folder in folders.items():
         if number in superseded_at or number in in_use:
             _copy_notices(layout, folder)
         if number in in_use or (number in superseded_at and now() - superseded_at[number] < keep):

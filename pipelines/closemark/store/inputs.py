@@ -1,28 +1,23 @@
 """Reading the input store: batches of rows, resolved to the version in force.
 
-Beside its contract's columns, each stored row has `STORED`. Nothing is overwritten: a correction
+Each stored row has its contract's columns and `packs.STORED`. Nothing is overwritten: a correction
 is a row with the same key in a later batch.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
+from closemark.store.batch_list import BatchList
 from closemark.store.layout import Layout
-from closemark.store.ledger_schema import Batch
 from closemark.store.manifest import LateRows
+from closemark.store.packs import STORED, stored_rows
 
-STORED: dict[str, pl.DataType] = {
-    "batch_id": pl.Int32(),
-    "deleted": pl.Boolean(),
-    "_given": pl.UInt32(),  # bit n is set if the file had the contract's n-th value column
-    "_replaces": pl.Boolean(),  # an earlier batch has this key
-    "_reaches": pl.Date(),  # the first day whose figures the row could move
-}
 _SUBJECTS = ("index_id", "isin", "rate_id", "underlying", "quote", "country", "issuer", "calendar")
 
 
@@ -50,45 +45,35 @@ class Inputs:
     """The given batches, less any `hidden` rows."""
 
     layout: Layout
-    batches: Sequence[Batch]
+    batches: BatchList
     hidden: Sequence[LateRows] = ()
-    _whole: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """The rows in force, with `batch_id`. An undated feed gives all of its rows."""
         contract = contracts.feed(feed)
         if first is not None and "datedBy" in contract.properties:
             return self._in_force(contract, first, last)
-        if feed not in self._whole:
-            self._whole[feed] = self._in_force(contract, None, None)
-        whole = self._whole[feed]
+        version = self.batches.count(feed), [late for late in self.hidden if late.feed == feed]
+        kept = self.batches.known.whole_feeds
+        read_for, whole = kept.get(feed, (None, contract.empty()))
+        if read_for != version:
+            whole = self._in_force(contract, None, None)
+            kept[feed] = deepcopy(version), whole
         if whole.is_empty() or "datedBy" not in contract.properties:
             return whole.clone()
         return whole.filter(_between(contract, None, last))
 
     def span(self, feed: str) -> tuple[date, date] | None:
-        dated = [b for b in self.batches if b.feed == feed]
-        firsts, lasts = [b.first_date for b in dated], [b.last_date for b in dated]
-        if not any(firsts):
+        spans = [bundle.span for bundle in self.batches.bundles(feed)]
+        if not spans or "datedBy" not in contracts.feed(feed).properties:
             return None
-        return min(filter(None, firsts)), max(filter(None, lasts))
+        return min(first for first, _ in spans), max(last for _, last in spans)
 
     def scan(self, feed: str, first: date | None = None, last: date | None = None) -> pl.LazyFrame:
         """Every stored version of the rows, in batch order."""
         contract = contracts.feed(feed)
-        schema = pl.Schema({**contract.schema, **STORED})
-        paths = [
-            self.layout.batch_file(feed, batch.id)
-            for batch in self.batches
-            if batch.feed == feed
-            and batch.rows_stored
-            and (batch.last_date or date.max) >= (first or date.min)
-            and (batch.first_date or date.min) <= (last or date.max)
-        ]
-        if not paths:
-            return pl.LazyFrame(schema=schema)
-        # A column that a later contract adds is null in the batches from before it.
-        rows = pl.scan_parquet(paths, schema=schema, missing_columns="insert", glob=False)
+        days = first or date.min, last or date.max
+        rows = stored_rows(self.layout, feed, self.batches.bundles(feed), *days)
         hidden = (~is_among(late) for late in self.hidden if late.feed == feed)
         return rows.filter(_between(contract, first, last), *hidden)
 

@@ -2,27 +2,41 @@
 
 import getpass
 import os
+from collections import namedtuple
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from threading import Lock
+from typing import TypeVar, cast
 from uuid import uuid4
 
-from sqlalchemy import URL, Engine, NullPool, create_engine, func, inspect, select, text
+from sqlalchemy import (
+    URL,
+    ColumnElement,
+    Engine,
+    NullPool,
+    create_engine,
+    func,
+    inspect,
+    select,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, OperationalError
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from closemark.core.errors import ClosemarkError, UsageError
+from closemark.store.batch_list import BatchList, Known
 from closemark.store.files import write_text
 from closemark.store.layout import Layout
-from closemark.store.ledger_schema import Base, Identity
+from closemark.store.ledger_schema import Base, Batch, Identity
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
 # The newest migration: each file is named r<revision>_<subject>.py.
 REVISION = max(path.name[1:5] for path in (_MIGRATIONS / "versions").glob("r*.py"))
 
 Row = TypeVar("Row", bound=Base)
+_BatchRow = namedtuple("_BatchRow", Batch.__table__.columns.keys())  # type: ignore[misc]
 
 
 def now() -> datetime:
@@ -45,6 +59,7 @@ class Ledger:
             with layout.lock():
                 self._migrate()
         self._check_belongs_to(layout)
+        self._batches, self._reading = Known(), Lock()
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
@@ -57,10 +72,24 @@ class Ledger:
                 "up and that its disk has room, and run again."
             ) from error
 
-    def all(self, table: type[Row]) -> list[Row]:
+    def all(self, table: type[Row], *conditions: ColumnElement[bool]) -> list[Row]:
         """In key order."""
         with self.transaction() as session:
-            return list(session.scalars(select(table).order_by(*inspect(table).primary_key)))
+            return list(
+                session.scalars(
+                    select(table).where(*conditions).order_by(*inspect(table).primary_key)
+                )
+            )
+
+    def batches(self) -> BatchList:
+        """All that are stored by now. Only those that are new since the last call are read."""
+        with self._reading, self.transaction() as session:
+            known = self._batches.every
+            new = select(Batch.__table__).where(Batch.id > (known[-1].id if known else 0))
+            # Plain rows have the same attributes as the mapped class, and load four times as fast.
+            rows = session.connection().execute(new.order_by(Batch.id)).all()
+            self._batches.add(cast(list[Batch], list(map(_BatchRow._make, rows))))
+            return BatchList(self._batches, known[-1].id if known else 0)
 
     def highest(self, column: InstrumentedAttribute[int]) -> int:
         with self.transaction() as session:

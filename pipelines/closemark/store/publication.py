@@ -43,8 +43,9 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
     )
     rejudged = {batch_id for batch_id, _ in before ^ after}
     touched: dict[tuple[str, int | None], tuple[date, date]] = {}
-    for batch in inputs.batches:
-        if batch.rows_stored and (batch.id > parent.last_batch_id or batch.id in rejudged):
+    older = filter(None, map(inputs.batches.numbered, rejudged))
+    for batch in (*older, *inputs.batches.after(parent.last_batch_id)):
+        if batch.rows_stored:
             first, last = batch.first_date or date.min, batch.last_date or date.max
             for year in range(first.year, last.year + 1) if batch.first_date else [None]:
                 known = touched.get((batch.feed, year), (first, last))

@@ -20,7 +20,8 @@ def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
     days, pairs = rows["date"].unique(), list(product(*currencies))
     table = np.full((2, len(pairs) + 1, len(days)), np.nan)  # the last pair is for `NOWHERE`
     for number in np.flatnonzero(np.bincount(pair + 1)[1:]):
-        table[:, number] = rates.between(*pairs[number], days.to_numpy())
+        currency, index_currency = pairs[number]
+        table[:, number] = rates.between(currency, index_currency, days.to_numpy())
     cell = pair * len(days) + positions(rows, days.to_frame(), ["date"])
     spot, forward = (values.take(cell) for values in table)
     return rows.hstack(pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True))

@@ -20,7 +20,8 @@ def totals(held: pl.DataFrame) -> pl.DataFrame:
     held = held.with_columns(
         hundreds=HUNDREDS, market_value=MARKET_VALUE, notional=pl.col("par") * _LIVE * _SPOT
     )
-    hundreds, worth = pl.col("hundreds"), {}
+    hundreds = pl.col("hundreds")
+    worth: dict[str, pl.Expr] = {}
     for when in ("", "previous_"):
         value, spot, hedge = (pl.col(when + name) for name in ("value", "spot", "hedge"))
         worth |= {
