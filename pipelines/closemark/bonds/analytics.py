@@ -99,11 +99,11 @@ class ResolvedBonds:
         """
         periods, payments, bond = self.periods, self.periods.payments, self._bond(rows)
         gained = periods.bond[payments], periods.ex_from[payments].astype(np.int64)
-        first, stop = (
-            places(*gained, bond, day_numbers(rows[day])) for day in (since, "settlement_date")
-        )
-        gains = np.flatnonzero(stop > first)
-        row, payment = ranges(first[gains], stop[gains] - first[gains])
+        after = day_numbers(rows[since])
+        stop = places(*gained, bond, day_numbers(rows["settlement_date"]))
+        gains = np.flatnonzero(np.append(0, gained[1]).take(stop) > after)
+        first = places(*gained, bond[gains], after[gains])
+        row, payment = ranges(first, np.maximum(stop[gains] - first, 0))
         amounts = np.bincount(gains[row], periods.paid.payment[payments[payment]], len(rows))
         return pl.Series("coupon", amounts, dtype=pl.Float64)
 

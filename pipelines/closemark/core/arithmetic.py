@@ -10,9 +10,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.numbering import Positions
+from closemark.core.lookup import Positions, run_starts
 
 Floats = NDArray[np.float64]
+
+_BLOCK_ROWS = 24_000
 
 
 def divide(numerator: pl.Expr, denominator: pl.Expr | float) -> pl.Expr:
@@ -27,10 +29,7 @@ def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl
     values = frame.select(term.cast(pl.Float64).alias(name) for name, term in terms.items())
     if frame.is_empty():
         return frame.select(by).hstack(values.clear())
-    opens, count = np.arange(len(frame)) == 0, len(frame) - 1
-    for key in by:
-        opens[1:] |= frame[key].slice(1).ne_missing(frame[key].slice(0, count)).to_numpy()
-    starts = np.flatnonzero(opens)
+    starts = run_starts(frame, by)
     sums = [pl.Series(c.name, np.add.reduceat(_zero_for_null(c), starts)) for c in values]
     return frame[list(by)][starts].hstack(sums)
 
@@ -51,12 +50,17 @@ def weighted_sums(
     edges: Positions, table: pl.DataFrame, at: Positions, weight: Floats | None
 ) -> pl.DataFrame:
     """`sums_between` of each column's rows `at`, times their `weight`. Nulls count as zero."""
-    sums, each = np.zeros((table.width, len(edges) - 1)), np.empty(len(at))
-    for own, column in zip(sums, table, strict=True):
-        if (values := _zero_for_null(column)).any():
-            # The default mode would copy through a buffer.
-            values.astype(np.float64, copy=False).take(at, out=each, mode="clip")
-            own[:] = sums_between(
-                edges, each if weight is None else np.multiply(each, weight, out=each)
-            )
+    columns = [_zero_for_null(column).astype(np.float64, copy=False) for column in table]
+    wanted = [(number, values) for number, values in enumerate(columns) if values.any()]
+    sums, filled = np.zeros((table.width, len(edges) - 1)), np.flatnonzero(np.diff(edges))
+    # Whole groups, few enough at a time to stay in the processor's cache for all of the columns.
+    blocks = np.split(filled, np.flatnonzero(np.diff(edges[filled] // _BLOCK_ROWS)) + 1)
+    for groups in blocks if len(filled) else ():
+        rows, starts = slice(edges[groups[0]], edges[groups[-1] + 1]), edges[groups]
+        starts -= starts[0]
+        for number, values in wanted:
+            each = values.take(at[rows])
+            if weight is not None:
+                each *= weight[rows]
+            sums[number, groups] = np.add.reduceat(each, starts)
     return pl.DataFrame([pl.Series(*each) for each in zip(table.columns, sums, strict=True)])

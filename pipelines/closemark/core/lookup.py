@@ -52,9 +52,9 @@ def _packed(wanted: Positions, held: Positions) -> tuple[Positions, Positions, i
 
 
 def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions, int]:
-    """Both as numbers below a count. The first and the last are for what `held` cannot have."""
+    """Both as numbers below a count. The first and the last are for what can match nothing."""
     if held.dtype == pl.String:
-        known = distinct(held)
+        known = distinct(min(wanted, held, key=len))
         return numbered(wanted, known) + 1, numbered(held, known) + 1, len(known) + 2
     theirs, is_given = _integers(held)
     given = theirs[is_given]
@@ -100,10 +100,26 @@ def matches(
     rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]
 ) -> tuple[Positions, Positions]:
     """An inner join's pairs of positions, in order, to a table in which equal keys are adjacent."""
-    runs = table.group_by(on, maintain_order=True).len()
-    sizes = np.append(runs["len"].to_numpy().astype(np.int64), 0)  # the last is for `NOWHERE`
+    starts = run_starts(table, on)
+    runs, sizes = taken(table[list(on)], starts), np.diff(starts, append=[len(table)] * 2)
     run = positions(rows, runs, on)
-    return ranges((np.cumsum(sizes) - sizes)[run], sizes[run])
+    return ranges(np.append(starts, 0)[run], sizes[run])  # the last of each is for `NOWHERE`
+
+
+def joined(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    """An inner join, in the order of both, to a table in which equal keys are adjacent."""
+    if rows.is_empty():
+        return rows.hstack(table.drop(on).clear())
+    row, match = matches(rows, table, on)
+    return taken(rows, row).hstack(taken(table.drop(on), match))
+
+
+def run_starts(rows: pl.DataFrame, by: Sequence[str]) -> Positions:
+    """The rows whose key is not that of the row before."""
+    opens, count = np.arange(len(rows)) == 0, max(len(rows) - 1, 0)
+    for key in by:
+        opens[1:] |= rows[key].slice(1).ne_missing(rows[key].slice(0, count)).to_numpy()
+    return np.flatnonzero(opens)
 
 
 def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> Positions:

@@ -110,8 +110,10 @@ class Window(Generic[Index]):
 
     def carried(self, name: str, **schema: Any) -> pl.DataFrame:
         """The named state with `owner` and these columns; empty where there is none yet."""
-        empty = pl.DataFrame(schema={"owner": pl.String, **schema})
-        return self.state.get(name, empty).select(empty.columns)
+        columns = {"owner": pl.String, **schema}
+        return (
+            self.state[name][list(columns)] if name in self.state else pl.DataFrame(schema=columns)
+        )
 
 
 @dataclass(frozen=True)

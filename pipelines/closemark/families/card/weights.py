@@ -13,7 +13,7 @@ import polars as pl
 
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.errors import DataError
-from closemark.core.lookup import looked_up, matches, taken
+from closemark.core.lookup import joined, looked_up
 from closemark.families.base import Stop
 from closemark.families.card.carry import hedged_return_pct
 from closemark.families.card.definition import CardIndex
@@ -141,9 +141,9 @@ def _judged(indexes: Sequence[CardIndex], keys: Sequence[Key], bonds: pl.DataFra
         for index in indexes
     )
     wanted = key_frame(keys).join(definitions, on="index_id", maintain_order="left")
-    judged, key = pl.concat(parts).collect(engine="in-memory"), ["cut", *OCCASION]
-    fixing, bond = matches(wanted, judged, key)
-    return taken(wanted, fixing).hstack(taken(judged.drop(key).rechunk(), bond))
+    return joined(
+        wanted, pl.concat(parts).collect(engine="in-memory").rechunk(), ["cut", *OCCASION]
+    )
 
 
 def _want_of_prices(

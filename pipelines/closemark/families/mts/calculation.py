@@ -23,7 +23,7 @@ def calculate(window: Window[MtsIndex]) -> Outcome:
     settlements = marks.settlements(window, calendar)
     marked, marks_state = marks.mark(window, settlements, terms, calendar)
 
-    book = window.tables["book"].sort("index_id", "effective_date", "isin")
+    book = window.tables["book"]
     timetable = _timetable(window, settlements, calendar)
     due = Holdings.due(timetable, book, pl.col("effective_date"), marked)
     due_next = Holdings.due(

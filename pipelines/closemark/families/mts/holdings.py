@@ -177,6 +177,8 @@ def weighted(held: Holdings, *, with_cash: bool) -> pl.DataFrame:
     weight = value / np.where(whole == 0, np.inf, whole).repeat(np.diff(held.edges))
     cash = np.zeros(len(value))
     if with_cash:
-        cash = hundreds * ~held.of_day("is_first") * marks["cash"].to_numpy().take(held.mark)
+        paid = marks["cash"].to_numpy()
+        at = np.flatnonzero((paid != 0).take(held.mark) & ~held.of_day("is_first"))
+        cash[at] = hundreds[at] * paid[held.mark[at]]
     figures = pl.DataFrame({"market_value": value, "weight": weight, "cash": cash})
     return held.rows("basis").hstack(figures)

@@ -8,8 +8,7 @@ import polars as pl
 from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.bonds.terms import has_plain_cash_flows, with_terms
-from closemark.core import contracts
-from closemark.core.lookup import NOWHERE, Positions, positions, taken
+from closemark.core.lookup import NOWHERE, Positions, day_numbers, positions, taken
 from closemark.core.numbering import distinct, numbered
 from closemark.families.base import Window, at_checkpoints
 from closemark.families.mts.definition import MtsIndex
@@ -48,10 +47,9 @@ class Axes:
         """For each `isin`, how far its cell is from the first bond's."""
         return numbered(rows["isin"], self.isins) % (len(self.isins) + 1) * len(self.bases)
 
-    def grid(self, cells: Positions, rows: Positions) -> Positions:
-        grid = np.full(len(self.days) * self.cells_a_day, NOWHERE)
-        grid[cells] = rows
-        return grid
+    @property
+    def size(self) -> int:
+        return len(self.days) * self.cells_a_day
 
 
 @dataclass(frozen=True)
@@ -97,43 +95,59 @@ def mark(
     isins = distinct(pl.concat([priced["isin"], carried["isin"]]))
     axes = Axes(pl.Series("date", [window.after]).append(days), isins, bases)
 
-    day, basis = positions(tape, days.to_frame(), ["date"])[:, np.newaxis], np.arange(len(bases))
-    cells = ((day + 1) * axes.cells_a_day + axes.bond_cells(tape)[:, np.newaxis] + basis).ravel()
-    settles = settled[["basis", "is_mid", "settlement_date"]]
-    rows = (
-        taken(tape, np.repeat(np.arange(len(tape)), len(bases)))
-        .hstack(taken(settles, (basis * len(days) + day).ravel()))
-        .with_columns(redeemed=pl.col("settlement_date") >= pl.col("maturity_date"))
-        .with_columns(_price(fixing).alias(f"clean_{fixing}") for fixing in FIXINGS)
-        .with_columns(clean_price=f"clean_{CLOSE}")
-    )
+    carried_cells = axes.day_cells(carried) + axes.bond_cells(carried)
+    rows, cells = _priced(tape, settled, axes, carried_cells[~carried["redeemed"].to_numpy()])
     bonds = ResolvedBonds.of(priced, calendar)
     rows = bonds.analytics(rows).with_columns(pl.col("accrued").fill_null(0.0))
 
     closes = pl.concat([carried, rows[carried.columns]])
-    known = np.concatenate([axes.day_cells(carried) + axes.bond_cells(carried), cells])
-    before = axes.grid(known, np.arange(len(closes))).take(cells - axes.cells_a_day)
-    rows = _with_changes(rows, taken(closes[list(_CARRIED)], before), bonds)
-    kept = np.flatnonzero(rows["is_marked"].to_numpy())
+    grid = np.full(axes.size, NOWHERE)
+    grid[carried_cells], grid[cells] = np.arange(len(carried)), np.arange(len(carried), len(closes))
+    previous = closes[["settlement_date", "clean_price", "accrued"]]
+    rows = _with_changes(rows, taken(previous, grid.take(cells - axes.cells_a_day)), bonds)
     state = at_checkpoints(closes.rename({"basis": "owner"}), days.to_list(), window)
-    return Marks(rows, axes, axes.grid(cells[kept], kept)), state
+    return Marks(rows, axes, np.maximum(grid - len(carried), NOWHERE)), state
 
 
 def bond_analytics(marks: Marks) -> pl.DataFrame:
     published = pl.when(~pl.col("redeemed")).then(pl.col("clean_price", *MEASURES))
-    others = (c for c in contracts.table("bond_analytics").schema if c in marks.rows.columns)
-    return marks.rows[list(others)].with_columns(published).filter(marks.rows["is_marked"])
+    return marks.rows.with_columns(published)
+
+
+def _priced(
+    tape: pl.DataFrame, settled: pl.DataFrame, axes: Axes, carried_live: Positions
+) -> tuple[pl.DataFrame, Positions]:
+    """The tape's rows on each basis, less those after a bond's redemption, and their cells."""
+    on_tape = np.repeat(np.arange(len(tape)), len(axes.bases))
+    basis = np.tile(np.arange(len(axes.bases)), len(tape))
+    day = positions(tape, axes.days.to_frame(), ["date"])
+    cells = (day * axes.cells_a_day + axes.bond_cells(tape)).take(on_tape) + basis
+    settling = basis * (len(axes.days) - 1) + (day - 1).take(on_tape)
+    matures = day_numbers(tape["maturity_date"]).take(on_tape)
+    redeemed = day_numbers(settled["settlement_date"]).take(settling) >= matures
+    is_live = np.zeros(axes.size, dtype=bool)
+    is_live[carried_live], is_live[cells] = True, ~redeemed
+    was_live = is_live.take(cells - axes.cells_a_day)
+
+    kept = np.flatnonzero(~redeemed | was_live)
+    is_mid = settled["is_mid"].to_numpy().take(settling)
+    flags = {"is_mid": is_mid, "redeemed": redeemed, "was_live": was_live}
+    rows = (
+        taken(tape, on_tape.take(kept))
+        .hstack(taken(settled[["basis", "settlement_date"]], settling.take(kept)))
+        .hstack([pl.Series(name, values.take(kept)) for name, values in flags.items()])
+        .with_columns(_price(fixing).alias(f"clean_{fixing}") for fixing in FIXINGS)
+    )
+    return rows.with_columns(clean_price=f"clean_{CLOSE}"), cells.take(kept)
 
 
 def _with_changes(rows: pl.DataFrame, previous: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
     rows = rows.hstack(previous.rename(lambda name: f"previous_{name}")).with_columns(
         _since=pl.coalesce("previous_settlement_date", "settlement_date"),
-        was_live=pl.col("previous_redeemed").eq_missing(False),
     )
     clean, accrued, coupon = pl.col("clean_price"), pl.col("accrued"), pl.col("coupon")
     is_live = ~pl.col("redeemed")
     return rows.hstack([bonds.coupon_received(rows, since="_since")]).with_columns(
-        is_marked=is_live | pl.col("was_live"),
         price_change=clean - pl.col("previous_clean_price"),
         income=accrued - pl.col("previous_accrued") + coupon,
         value=is_live * (clean + accrued),

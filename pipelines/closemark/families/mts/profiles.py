@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from closemark.bonds.terms import with_terms
+from closemark.core.lookup import joined
 from closemark.families.mts.schedule import Entry
 from closemark.market.calendars import Calendar
 
@@ -23,7 +24,7 @@ _PUBLISHED = ("index_id", *BOOK, "date", "fixed_on")
 class Profiles:
     published: pl.DataFrame
     selections: pl.DataFrame  # the verdicts behind those that are not official
-    book: pl.DataFrame  # the last word on each index and month, with those carried in
+    book: pl.DataFrame  # the last word on each index and month, with those carried in, in order
 
     @classmethod
     def of(
@@ -38,7 +39,7 @@ class Profiles:
     ) -> "Profiles":
         """`official` has the first of its `month`, and `carried` is the book before the window."""
         entries = pl.DataFrame([_row(entry, calendar) for entry in schedule], _ENTRY, orient="row")
-        selections = entries.remove(source="official").join(verdicts, on=INDEX_MONTH)
+        selections = joined(entries.remove(source="official"), verdicts, INDEX_MONTH)
         given = entries.filter(source="official").join(
             official.select("index_id", "month", "isin", "par").unique(
                 ["index_id", "month", "isin"]
@@ -51,7 +52,7 @@ class Profiles:
         held = entries.filter(source="held").sort("effective_date")
         for month in held.partition_by("effective_date"):
             published = pl.concat([published, _held(month, _book(carried, published), terms)])
-        return cls(published, selections, _book(carried, published))
+        return cls(published, selections, _book(carried, published).sort(*INDEX_MONTH, "isin"))
 
 
 def _row(entry: Entry, calendar: Calendar) -> tuple[object, ...]:

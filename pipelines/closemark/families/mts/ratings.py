@@ -2,12 +2,16 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from closemark.bonds.groups import Groups
 from closemark.core.lookup import NOWHERE, day_numbers, in_force, taken
+from closemark.core.numbering import numbered
 from closemark.market.ratings import LOWEST_INVESTMENT_GRADE, letters, notch
+from closemark.pricing.quotes import Flags, latest
 
 AGENCIES = ("fitch", "moodys", "sp")
-_ENDED = 0  # stands for a withdrawn rating while the last one is carried forward
+_UNRATED = 127  # as after a withdrawal; below every notch
 
 
 def with_ratings(rows: pl.DataFrame, terms: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
@@ -39,10 +43,10 @@ def with_ratings(rows: pl.DataFrame, terms: pl.DataFrame, ratings: pl.DataFrame)
 def _timeline(bonds: pl.LazyFrame, ratings: pl.LazyFrame) -> pl.DataFrame:
     """A row for each `_bond` and day on which any of its ratings was given, in that order."""
     events = ratings.filter(pl.col("agency").is_in(AGENCIES)).with_columns(
-        notch=notch().fill_null(_ENDED)
+        notch=notch().fill_null(_UNRATED)
     )
     sovereigns = bonds.filter(pl.col("sector").is_in(["sovereign", "bill"]))
-    matched = pl.concat(
+    matches = pl.concat(
         events.join(whose.select("_bond", by), on=by).select(
             "_bond", "date", "agency", "notch", own=pl.lit(by == "isin"), rank=pl.lit(rank)
         )
@@ -53,22 +57,28 @@ def _timeline(bonds: pl.LazyFrame, ratings: pl.LazyFrame) -> pl.DataFrame:
                 (bonds, "isin"),
             )
         )
-    ).sort("_bond", "date", "rank")
+    )
+    matched = matches.sort("_bond", "date", "rank").collect(engine="in-memory")
+    bond, day = matched["_bond"].to_numpy(), day_numbers(matched["date"])
+    notches, own = matched["notch"].to_numpy(), matched["own"].to_numpy()
+    agency = numbered(matched["agency"], pl.Series(AGENCIES))[:, np.newaxis] == range(len(AGENCIES))
 
-    def standing(agency: str, own: bool) -> pl.Expr:
-        given = pl.when(pl.col("agency") == agency, pl.col("own") == own).then("notch")
-        return given.forward_fill().over("_bond").replace(_ENDED, None)
+    def standing(given: Flags) -> NDArray[np.int8]:
+        """Row x agency: the bond's last notch among the rows `given`."""
+        given = agency & given[:, np.newaxis]
+        last = latest(given)
+        is_known = np.take_along_axis(given, last, axis=0) & (bond[last] == bond[:, np.newaxis])
+        return np.where(is_known, notches[last], _UNRATED)
 
-    notches = [pl.coalesce(standing(agency, False), standing(agency, True)) for agency in AGENCIES]
-    best_first = pl.concat_list(AGENCIES).list.drop_nulls().list.sort()
+    of_issuer = standing(~own)
+    best_first = np.sort(np.where(of_issuer == _UNRATED, standing(own), of_issuer)).T
+    rating = np.where(best_first[1] == _UNRATED, best_first[0], best_first[1])
+    ends_day = Groups.of(bond, day).last == np.arange(len(day))
     return (
-        matched.with_columns(n.alias(a) for n, a in zip(notches, AGENCIES, strict=True))
-        .unique(["_bond", "date"], keep="last", maintain_order=True)
-        .select(
-            "_bond",
-            "date",
-            ig_ratings=pl.sum_horizontal(pl.col(AGENCIES) <= LOWEST_INVESTMENT_GRADE),
-            rating=letters(best_first.list.head(2).list.last()),
+        matched[["_bond", "date"]]
+        .with_columns(
+            ig_ratings=np.count_nonzero(best_first <= LOWEST_INVESTMENT_GRADE, axis=0),
+            rating=letters(pl.lit(pl.Series(rating))),
         )
-        .collect(engine="in-memory")
+        .filter(ends_day)
     )

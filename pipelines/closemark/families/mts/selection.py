@@ -7,6 +7,7 @@ import polars as pl
 
 from closemark.bonds.terms import resolve_terms
 from closemark.core.dates import month_start, month_starts
+from closemark.core.lookup import joined
 from closemark.families.base import Outcome, Window
 from closemark.families.mts.definition import FAMILY, MtsIndex
 from closemark.families.mts.eligibility import candidates, select
@@ -131,11 +132,13 @@ def _state(
             "next": [month.next_effective_date for month in months],
         }
     )
-    started = starts.join(checkpoints, how="cross").filter(pl.col("first_date") <= pl.col("date"))
+    started = starts.join(checkpoints, how="cross", maintain_order="left_right").filter(
+        pl.col("first_date") <= pl.col("date")
+    )
     within_month = started.filter(pl.col("date") != pl.col("date").dt.month_end())
 
     def needed(frame: pl.DataFrame, when: pl.DataFrame, which: str) -> pl.DataFrame:
-        return frame.join(when.select("date", "index_id", effective_date=which), on=INDEX_MONTH)
+        return joined(when.select("date", "index_id", effective_date=which), frame, INDEX_MONTH)
 
     state = {
         "starts": started.select("date", "index_id", "first_date"),
@@ -144,7 +147,4 @@ def _state(
         ),
         "verdicts": needed(reasons, within_month, "next"),
     }
-    return {
-        name: frame.sort(frame.columns).rename({"index_id": "owner"})
-        for name, frame in state.items()
-    }
+    return {name: frame.rename({"index_id": "owner"}) for name, frame in state.items()}
