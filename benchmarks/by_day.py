@@ -1,4 +1,4 @@
-"""A night in a workspace whose history came a day at a time, in tens of thousands of files."""
+"""A workspace whose history came a day at a time, in tens of thousands of files."""
 
 import shutil
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ from closemark.store.ledger_schema import Batch, InboxFile
 from closemark.store.packs import write_packs
 
 
-def store_by_day(root: Path) -> int:
-    """Ingest the inbox, and then cut each dated batch into one a day. Counts the batches.
+def store_by_day(root: Path) -> None:
+    """Ingest the inbox, and then cut each dated batch into one a day.
 
     That leaves the store, the ledger and the inbox as if each day's file had been ingested, in a
     twentieth of the time. Only the kept copies of the files, which no night reads, are not cut.
@@ -50,7 +50,6 @@ def store_by_day(root: Path) -> int:
     stored = Context.open(root).ledger.batches()
     for feed in {batch.feed for batch in whole}:
         write_packs(layout, stored, feed)
-    return len(parts)
 
 
 def _by_day(batch: Batch, rows: pl.DataFrame) -> Iterator[tuple[date, Batch, pl.DataFrame]]:

@@ -12,7 +12,8 @@ from unittest.mock import patch
 
 import polars as pl
 
-from benchmarks.measuring import BenchmarkError, Took, apart, clocks, peak_gb, since, timed
+from benchmarks.by_day import store_by_day
+from benchmarks.measuring import BenchmarkError, Took, apart, clocks, since, timed, with_peak_gb
 from closemark.core import contracts
 from closemark.demo.market import demo_files
 from closemark.demo.scenario import Scenario
@@ -46,10 +47,12 @@ class Load:
     def last_years(self, years: int) -> Scenario:
         return replace(self.scenario, first=date(BACKFILLED_TO.year - years, 12, 1))
 
-    def backfilled(self, name: str, scenario: Scenario) -> Backfilled:
+    def backfilled(self, name: str, scenario: Scenario, *, by_day: bool = False) -> Backfilled:
         root = self.folder / name
         quotes = apart(_write_inputs, root, scenario)
-        took, (peak, stages) = timed(apart, _backfill, root)
+        if by_day:
+            apart(store_by_day, root)
+        took, (peak, stages) = timed(apart, with_peak_gb, _backfill, root)
         return Backfilled(root, quotes, took, peak, stages)
 
 
@@ -84,7 +87,7 @@ def _write(rows: pl.DataFrame, path: Path) -> None:
         (rows.write_csv if path.suffix == ".csv" else rows.write_parquet)(path)
 
 
-def _backfill(root: Path) -> tuple[float, dict[str, Took]]:
+def _backfill(root: Path) -> dict[str, Took]:
     """The command itself, with a stopwatch in place of its progress bars."""
     from closemark.cli.main import main
 
@@ -102,4 +105,4 @@ def _backfill(root: Path) -> tuple[float, dict[str, Took]]:
         except SystemExit as exit_:
             if exit_.code:
                 raise BenchmarkError(said.getvalue()) from None
-    return peak_gb(), stages
+    return stages

@@ -28,6 +28,7 @@ MEASURES: dict[str, Callable[[Load], Iterable[Figure]]] = {
     "mts": lambda load: apart(_in_memory, "mts", load.scenario),
     "backfill": backfill.backfill,
     "night": night.night,
+    "files": night.files,
     "commands": night.commands,
     "queries": queries.queries,
     "demo": backfill.demo,

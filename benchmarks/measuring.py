@@ -4,11 +4,15 @@ import multiprocessing
 import resource
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
+
+import psutil
 
 from closemark.core.process import tune_process
 
@@ -133,7 +137,23 @@ def apart(work: Callable[..., T], *arguments: Any) -> T:
         return pool.submit(work, *arguments).result()
 
 
-def peak_gb() -> float:
-    """This process's highest resident size, with that of the largest child that it has had."""
-    peaks = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return sum(usage.ru_maxrss for usage in peaks) * (1 if sys.platform == "darwin" else 1024) / 1e9
+def with_peak_gb(work: Callable[..., T], *arguments: Any) -> tuple[float, T]:
+    """The result, after the highest resident size of this process and its children together."""
+    own, done = psutil.Process(), threading.Event()
+
+    def watch() -> int:
+        peak = 0
+        while not done.wait(0.1):
+            with suppress(psutil.NoSuchProcess):  # one has just ended
+                peak = max(peak, sum(each.memory_info().rss for each in (own, *own.children())))
+        return peak
+
+    with ThreadPoolExecutor(1) as pool:
+        watching = pool.submit(watch)
+        try:
+            result = work(*arguments)
+        finally:
+            done.set()
+    # The kernel's own figure for this process catches a peak that falls between two looks.
+    alone = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
+    return max(watching.result(), alone) / 1e9, result

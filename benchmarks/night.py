@@ -32,24 +32,37 @@ finally:
 
 
 def night(load: Load) -> Iterator[Figure]:
-    old, young = load.full.root, load.backfilled("young", load.last_years(1)).root
-    everything, libraries = load.folder / "modules.txt", load.folder / "libraries.txt"
-    # The first night shows which modules a night loads.
-    everything.write_text("")
-    _after_imports(young, NIGHTS[0], everything)
-    _, modules = _after_imports(old, NIGHTS[0], everything)
-    everything.write_text("\n".join(modules))
-    libraries.write_text("\n".join(m for m in modules if m.partition(".")[0] != "closemark"))
-
-    pairs = [[_after_imports(w, day, everything)[0] for w in (old, young)] for day in NIGHTS[1:4]]
-    ours, against = map(median, zip(*pairs, strict=True))
+    old, libraries = load.full.root, load.folder / "libraries.txt"
+    ours, against, modules = _against_a_young_one(load, old, "young")
     yield as_long("One night after the imports, against a one-year workspace", ours, against, 1.3)
 
+    libraries.write_text("\n".join(m for m in modules if m.partition(".")[0] != "closemark"))
     nights, floors = [], []
     for day in NIGHTS[4:]:
         nights.append(timed(command, *CLOSEMARK, *_arguments(old, day))[0])
         floors.append(timed(command, sys.executable, "-c", _IMPORT, libraries)[0])
     yield as_long("One night, against importing its libraries", median(nights), median(floors), 2)
+
+
+def files(load: Load) -> Iterator[Figure]:
+    """Like `night`, where all of history came a day at a time, and is still in the inbox."""
+    old = load.backfilled("by-day", load.scenario, by_day=True).root
+    count = sum(1 for _ in (old / "store" / "batches").rglob("*.parquet"))
+    ours, against, _ = _against_a_young_one(load, old, "young-too")
+    yield as_long(f"The same after {count:,} nightly files", ours, against, 1.3)
+
+
+def _against_a_young_one(load: Load, old: Path, name: str) -> tuple[Took, Took, list[str]]:
+    """The median night in each workspace, and the modules that a night loads."""
+    young, everything = load.backfilled(name, load.last_years(1)).root, load.folder / "modules.txt"
+    # The first night shows which those are.
+    everything.write_text("")
+    _after_imports(young, NIGHTS[0], everything)
+    _, modules = _after_imports(old, NIGHTS[0], everything)
+    everything.write_text("\n".join(modules))
+    pairs = [[_after_imports(w, day, everything)[0] for w in (old, young)] for day in NIGHTS[1:4]]
+    ours, against = map(median, zip(*pairs, strict=True))
+    return ours, against, modules
 
 
 def commands(load: Load) -> Iterator[Figure]:

@@ -39,6 +39,10 @@ def family_asset(family: str) -> Asset:
 
 
 def workspace() -> "Context":
+    from closemark.core.process import tune_process
+
+    tune_process()  # each task has a process of its own
+
     from closemark.stages.context import Context
     from closemark.store.layout import find_workspace
 

@@ -7,14 +7,13 @@ from typing import Annotated
 
 import typer
 
-from closemark.cli.app import command, day_option, open_workspace
+from closemark.cli.app import InputFile, command, day_option, open_workspace
 from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
 from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
 
 IndexId = Annotated[str, typer.Argument(metavar="INDEX")]
 Day = Annotated[date | None, day_option("--date", "Default: the index's last day.")]
-InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 
 class FileFormat(StrEnum):

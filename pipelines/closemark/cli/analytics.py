@@ -5,11 +5,9 @@ from typing import Annotated
 
 import typer
 
-from closemark.cli.app import command
+from closemark.cli.app import InputFile, command
 from closemark.cli.output import Format, FormatOption, print_rows, tell, warn
 from closemark.core.notices import SYNTHETIC
-
-InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 
 @command()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from closemark.stages.context import Context
 
 Command = Callable[..., None]
+InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 app = typer.Typer(
     help="End-of-day index calculation: from vendor files to a published warehouse.",

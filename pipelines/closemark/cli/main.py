@@ -26,8 +26,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(error, ClosemarkError):
             fail(str(error))
             sys.exit(error.exit_code)
-        # Polars wraps the operating system's errors in its own.
-        if isinstance(error, OSError) or "(os error " in str(error):
+        if isinstance(error, OSError):
             fail(
                 f"{error}. The last publication is whole. See that the workspace's disk has room "
                 "and can be written to, and run again."

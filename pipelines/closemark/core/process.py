@@ -5,12 +5,14 @@ import ctypes
 import gc
 import os
 import sys
+from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
+@cache
 def tune_process() -> None:
-    """To be called before Polars is imported."""
+    """Polars' setting takes effect only if Polars is imported after this."""
     # Calculation makes few cycles, and each full collection walks all that the libraries hold.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # nor need the last one, on the way out

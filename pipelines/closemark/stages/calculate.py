@@ -16,6 +16,7 @@ from closemark.stages.plan import InForce, Plan
 from closemark.stages.projection import write_cash_flows, write_next_profiles
 from closemark.stages.restating import changed_figures
 from closemark.stages.run import Run, code_version
+from closemark.store import files
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
 from closemark.store.results import Published, Writer, stamp, table_file
 
@@ -125,7 +126,8 @@ def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -
         path = table_file("restatements", plan.family, run.pin.id)
         writer.write(path, figures.with_columns(stamp(run.pin.id)))
     if waiting:
-        pl.concat(waiting).unique().write_parquet(engine.folder / "waiting.parquet")
+        with files.replacing(engine.folder / "waiting.parquet") as temporary:
+            pl.concat(waiting).unique().write_parquet(temporary)
 
 
 def _write(writer: Writer, table: MergedTable, staged: Staged) -> None:

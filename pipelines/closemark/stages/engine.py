@@ -17,6 +17,7 @@ from closemark.core.progress import Track, untracked
 from closemark.families.base import Outcome, Stop, Window
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Run
+from closemark.store.files import os_errors
 
 Frames = dict[str, pl.DataFrame]
 
@@ -175,7 +176,8 @@ class Engine:
         folder.mkdir()
         for kind, frames in (("table", outcome.tables), ("state", outcome.state)):
             for name, rows in frames.items():
-                rows.write_ipc(folder / f"{name}.{kind}")
+                with os_errors():
+                    rows.write_ipc(folder / f"{name}.{kind}")
 
     def _load(self, step: str, piece: Piece) -> Calculated:
         result = Calculated(piece, {}, {})

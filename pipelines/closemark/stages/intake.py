@@ -22,6 +22,7 @@ from closemark.ingest.terms import carry_corrections, inherit_terms
 from closemark.stages.context import Context
 from closemark.store import batches
 from closemark.store.batch_list import BatchList
+from closemark.store.files import os_errors
 from closemark.store.inputs import Inputs, is_given
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import Batch
@@ -67,7 +68,7 @@ class Arrival:
     def spill(self) -> None:
         """Keep the rows on disk while other files are read."""
         assert self.received is not None and self.held is not None, "the file has been read"
-        with self.received.with_suffix(".arrow").open("wb") as file:
+        with os_errors(), self.received.with_suffix(".arrow").open("wb") as file:
             self.held.write_ipc(file, compression="lz4")
         self.held = None
 

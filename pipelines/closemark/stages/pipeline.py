@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from threading import Event
 
+import polars as pl
+
 from closemark.core.errors import ClosemarkError, UsageError
 from closemark.core.process import cores
 from closemark.core.progress import T, Track, untracked
@@ -59,9 +61,8 @@ class _Families:
                 }
                 # Polars and NumPy let go of the interpreter, but threads still wait for it often.
                 at_once = min(sum(is_long.values()), cores())
-                threads = [
-                    cores() // at_once if at_once > 1 and own else 0 for own in is_long.values()
-                ]
+                share = max(pl.thread_pool_size() // at_once, 1) if at_once > 1 else 0
+                threads = [share * own for own in is_long.values()]
                 stages = [[ALL_STEPS, "proofs"]] * len(is_long)
                 faults += pool.map(self._attempt, is_long, stages, threads)
             finally:

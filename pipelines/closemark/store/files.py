@@ -17,7 +17,8 @@ def replacing(path: Path, mode: int | None = None) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = _beside(path)
     try:
-        yield temporary
+        with os_errors():
+            yield temporary
         sync(temporary)
         if mode is not None:
             temporary.chmod(mode)
@@ -25,6 +26,17 @@ def replacing(path: Path, mode: int | None = None) -> Iterator[Path]:
         sync(path.parent)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def os_errors() -> Iterator[None]:
+    """Polars wraps the operating system's errors, such as a full disk's, in its own."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, OSError) or "(os error " not in str(error):
+            raise
+        raise OSError(str(error)) from error
 
 
 def write_text(path: Path, text: str, mode: int | None = None) -> None:
