@@ -263,3 +263,10 @@ def test_any_days_data_can_be_fixed_ahead_of_the_fixing_date():
 def test_a_key_that_cannot_count_is_refused(keys, words):
     with pytest.raises(ValidationError, match=words):
         index(**keys)
+
+
+def test_the_solvers_rounding_is_no_trade(demo):
+    changes = demo.query(
+        "SELECT par_change FROM profile_changes JOIN indexes USING (index_id) WHERE family = 'card'"
+    )
+    assert changes["par_change"].abs().min() > 1

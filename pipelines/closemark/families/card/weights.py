@@ -38,6 +38,8 @@ _USED = (
     *(*_AVERAGED, "is_listed", "terms_id", "clean_price", "first_quoted", "shortfall"),
 )
 _DECIDED_BY = (*_BUCKET, "isin", "selected", "rule", "reason", "par")
+# A bucket that is held whole keeps its par exactly, or the solver's rounding would be a trade.
+_SAME_WEIGHT = 1e-12
 
 HELD = Rule(
     "bucket chosen by the optimisation",
@@ -82,7 +84,7 @@ def fix(
     selected = pl.col("selected")
     shares = buckets.select(*_BUCKET, "weight", "universe_weight")
     _, rule, reason = verdict([HELD], otherwise=("CaRD 5.1", "meets every rule"))
-    is_whole = pl.col("weight") == pl.col("universe_weight")
+    is_whole = (pl.col("weight") - pl.col("universe_weight")).abs() <= _SAME_WEIGHT
     scale = (
         pl.when(is_whole).then(1.0).otherwise(divide(pl.col("weight"), pl.col("universe_weight")))
     )
