@@ -7,6 +7,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.support import REPOSITORY
 
@@ -56,3 +57,16 @@ def test_an_installed_closemark_runs_the_demo(source, checkout, tmp_path, monkey
     printed = run(python.with_name("closemark"), "demo", "--from", "2025-10-01", cwd=tmp_path)
     assert all(index_id in printed for index_id in ("MTS-BROAD", "CA-HY", "CFIIXPVU", "UKXI2X"))
     assert (tmp_path / "workspace" / "warehouse.duckdb").exists()
+
+
+def test_no_contract_gives_a_key_twice():
+    """YAML would quietly keep the second."""
+
+    class Strict(yaml.SafeLoader):
+        def construct_mapping(self, node, deep=False):
+            keys = [key.value for key, _ in node.value]
+            assert len(set(keys)) == len(keys), node.start_mark
+            return super().construct_mapping(node, deep)
+
+    paths = list((REPOSITORY / "data_contracts").rglob("*.yaml"))
+    assert all(yaml.load(path.read_text(), Strict)["name"] == path.stem for path in paths)

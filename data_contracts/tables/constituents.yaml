@@ -62,5 +62,4 @@ schema:
         logicalType: number
         physicalType: DOUBLE
         description: The bond's coupons and redemption held as cash, in the index's currency.
-        customProperties: [{property: default, value: 0.0}]
-        customProperties: [{property: comparedTo, value: market_value}]
+        customProperties: [{property: default, value: 0.0}, {property: comparedTo, value: market_value}]

@@ -369,3 +369,11 @@ def test_analytics_reads_the_same_forms(tmp_path):
     result = cli("analytics", bonds, saved, "--date-format", "%d/%m/%Y")
     assert result.code == 0
     assert result.out == cli("analytics", bonds, clean).out
+
+
+def test_what_cannot_be_listed_is_named_and_holds_up_no_other_file(tmp_path):
+    workspace = make_workspace(tmp_path, rates="date,rate_id,rate_pct\n2024-05-16,SONIA,5.2\n")
+    (tmp_path / "inbox" / "loop").symlink_to("loop")
+    report = workspace.ingest()
+    assert [file.file for file in report.stored] == ["rates.csv"]
+    assert [text.split(",")[0] for text in report.warnings] == ["inbox/loop cannot be read"]

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from closemark.core.sources import BUILT_IN, Source, vendor_feeds
@@ -13,28 +12,35 @@ _PASSING_PREFIXES, _PASSING_SUFFIXES = (
     (".", "~$"),
     (".tmp", ".part", ".crdownload", ".filepart", "~"),
 )
-_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "lost+found")
 
 
-def list_files(inbox: Path) -> dict[str, tuple[int, int]]:
+def list_files(inbox: Path, warnings: list[str] | None = None) -> dict[str, tuple[int, int]]:
     """Each file's size and time of change, by its path in the inbox. There may be very many."""
-    found, folders = {}, [""] * inbox.is_dir()
+    found, folders = {}, [""]
+
+    def pass_over(path: str, error: OSError) -> None:
+        # What has been moved away since it was listed is no loss.
+        if warnings is not None and not isinstance(error, FileNotFoundError):
+            warnings.append(f"inbox/{path} cannot be read, and is passed over: {error.strerror}.")
+
     for folder in folders:
-        with suppress(FileNotFoundError), os.scandir(inbox / folder) as entries:
-            for entry in entries:
-                name = entry.name.lower()
-                if name.startswith(_PASSING_PREFIXES):
-                    continue
+        try:
+            entries = list(os.scandir(inbox / folder))
+        except OSError as error:
+            pass_over(folder, error)
+            continue
+        for entry in entries:
+            name, path = entry.name.lower(), folder + entry.name
+            if name.startswith(_PASSING_PREFIXES) or name in _SYSTEM_FILES:
+                continue
+            try:
                 if entry.is_dir(follow_symlinks=False):
-                    folders.append(f"{folder}{entry.name}/")
-                elif entry.is_file() and not (
-                    name.endswith(_PASSING_SUFFIXES) or name in _SYSTEM_FILES
-                ):
-                    try:
-                        stat = entry.stat()
-                    except FileNotFoundError:  # moved away since it was listed
-                        continue
-                    found[folder + entry.name] = stat.st_size, stat.st_mtime_ns
+                    folders.append(f"{path}/")
+                elif entry.is_file() and not name.endswith(_PASSING_SUFFIXES):
+                    found[path] = (stat := entry.stat()).st_size, stat.st_mtime_ns
+            except OSError as error:
+                pass_over(path, error)
     return found
 
 

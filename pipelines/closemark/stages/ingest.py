@@ -159,10 +159,10 @@ def _given(
     return arrival
 
 
-def _waiting(context: Context) -> list[Arrival]:
+def _waiting(context: Context, warnings: list[str] | None = None) -> list[Arrival]:
     """The inbox's files, less those whose size and time are as they were when they were stored."""
     stamps = select(InboxFile.path, InboxFile.size, InboxFile.modified_ns)
-    found, arrivals = inbox.list_files(context.layout.inbox), []
+    found, arrivals = inbox.list_files(context.layout.inbox, warnings), []
     with context.ledger.transaction() as session:
         for name, size, modified_ns in (
             session.connection().execute(stamps.filter_by(state="stored")).all()
@@ -184,7 +184,7 @@ def _seen(context: Context, arrivals: Sequence[Arrival]) -> dict[str, InboxFile]
 
 def _new(context: Context, only: str | None, report: IngestReport) -> list[Arrival]:
     """The inbox's files that may be new, terms first. A refused one is tried until it is gone."""
-    found = _waiting(context)
+    found = _waiting(context, report.warnings)
     seen, names = _seen(context, found), {arrival.name for arrival in found}
     refused = context.ledger.all(InboxFile, InboxFile.state == "refused")
     arrivals = []
