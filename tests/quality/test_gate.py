@@ -12,7 +12,7 @@ from closemark import Workspace
 from closemark.stages import gate
 from closemark.stages.context import Context
 from closemark.stages.run import Request, Run
-from closemark.store.ledger_quality import QualityCheck
+from closemark.store.ledger_quality import QualityCheck, QualityFinding
 from tests.quality.market import (
     BAD_DAY,
     amounts,
@@ -284,12 +284,33 @@ def test_a_broken_suite_is_refused(ready, tmp_path, monkeypatch, old, new, said)
     assert (result.code, said in result.err, "prices.json" in result.err) == (2, True, True)
 
 
-def test_a_sound_night_checks_its_own_feed_without_importing_great_expectations(ready):
-    send(ready, prices_0612=TONIGHT)
+def run_without_great_expectations(workspace):
     script = (
-        f"import sys, closemark; closemark.Workspace({str(ready.path)!r}).run();"
+        f"import sys, closemark; closemark.Workspace({str(workspace.path)!r}).run();"
         "assert 'great_expectations' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_sound_night_checks_its_own_feed_without_importing_great_expectations(ready):
+    send(ready, prices_0612=TONIGHT)
+    run_without_great_expectations(ready)
     checks = Context.open(ready.path).ledger.all(QualityCheck)
     assert [check.feed for check in checks if check.run_id == 2] == ["prices"]
+
+
+def test_a_feed_that_is_read_whole_keeps_the_verdicts_on_its_old_oddities(ready):
+    def rated(date, rating, agency="sp"):
+        return {"date": date, "country": "DE", "agency": agency, "rating": rating}
+
+    leap, withdrawal = rated("2021-01-04", "BB"), rated("2021-01-04", "WR", "moodys")
+    before = [rated("2020-01-02", "AAA"), rated("2020-01-02", "Aaa", "moodys")]
+    send(ready, ratings=[*before, leap, withdrawal])
+    ready.run()
+    send(ready, ratings_0612=[rated("2024-06-12", "BB+")])
+    run_without_great_expectations(ready)
+
+    ledger = Context.open(ready.path).ledger
+    assert [check.feed for check in ledger.all(QualityCheck)][-2:] == ["ratings", "ratings"]
+    found = ledger.all(QualityFinding, QualityFinding.feed == "ratings")
+    assert [(f.measure, f.value, f.cleared_by) for f in found] == [("leap_notches", 11, None)]

@@ -33,7 +33,8 @@ class Verdict:
 class Suite:
     path: Path
     text: str
-    _verdicts: dict[tuple[str, float], Verdict | None] = field(default_factory=dict)
+    # By measure and value: those given so far, here or by an earlier run.
+    verdicts: dict[tuple[str, float], Verdict | None] = field(default_factory=dict)
 
     @property
     def digest(self) -> str:
@@ -46,12 +47,12 @@ class Suite:
         asked = [(name, value) for name, own in values.items() for value in own]
         unseen: dict[str, list[float]] = {}
         for name, value in asked:
-            if (name, value) not in self._verdicts:
+            if (name, value) not in self.verdicts:
                 unseen.setdefault(name, []).append(value)
         if unseen:
             with _ONE_CONTEXT:
-                self._verdicts.update(self._validate(unseen))
-        return {key: self._verdicts[key] for key in asked}
+                self.verdicts.update(self._validate(unseen))
+        return {key: self.verdicts[key] for key in asked}
 
     def prove(self, measures: Collection[str]) -> None:
         """See that the suite is on exactly these measures, and passes data with nothing amiss."""

@@ -59,6 +59,18 @@ class QualityWaiver(Base):
     forced_at: Mapped[datetime]
 
 
+class QualityVerdict(Base):
+    """What a suite made of one value of a measure. It holds wherever that value turns up."""
+
+    __tablename__ = "quality_verdicts"
+    suite_sha256: Mapped[str] = mapped_column(primary_key=True)
+    measure: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[float] = mapped_column(Double, primary_key=True)
+    # Both are empty where the value meets every expectation.
+    severity: Mapped[str | None]
+    description: Mapped[str | None]
+
+
 def waiver_key(finding: QualityFinding) -> WaiverKey:
     f = finding
     return f.feed, f.measure, f.market, f.scope, f.day, f.batch_ids[-1]
