@@ -1,10 +1,12 @@
 """What counts as the same figure between versions."""
 
+import math
+
 import polars as pl
 import pytest
 
 from closemark.core import contracts
-from closemark.stages.compare import Comparison
+from closemark.stages.compare import Comparison, only_added
 from tests.support import day
 
 
@@ -27,3 +29,31 @@ def test_a_tiny_holding_is_judged_against_its_own_index(index_id, more_par, exac
     found = Comparison.of(contract, old, new, exact=exact).rows
     assert found.filter(hit)["verdict"].item() == verdict
     assert set(found.filter(~hit)["verdict"]) == {"same"}
+
+
+def levels(*rows):
+    frame = pl.DataFrame(rows, ["date", "index_id", "total_return_level"], orient="row")
+    frame = frame.with_columns(
+        pl.col("date").str.to_date(), published_level=1, status=pl.lit("firm")
+    )
+    return contracts.table("index_levels").conform(frame)
+
+
+A, B, LATER = ("2024-02-01", "A", 100.0), ("2024-02-01", "B", None), ("2024-02-02", "A", 101.0)
+
+
+@pytest.mark.parametrize(
+    ("new", "is_only_added"),
+    [
+        ([A, B, LATER], True),
+        ([LATER, B, A], True),
+        ([A, LATER], False),
+        ([A, A, LATER], False),
+        ([A, B, ("2024-02-01", "C", 100.0), LATER], False),
+        ([A, (*B[:2], 0.0), LATER], False),
+        ([(*A[:2], math.nextafter(100, 101)), B, LATER], False),
+    ],
+)
+def test_the_full_comparison_is_spared_only_where_every_old_bit_stands(new, is_only_added):
+    added = only_added(contracts.table("index_levels"), levels(A, B), levels(*new))
+    assert added.equals(levels(LATER)) if is_only_added else added is None

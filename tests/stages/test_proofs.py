@@ -57,10 +57,10 @@ def test_a_corrupt_result_is_blocked(name, tmp_path):
     for stage in calculating:
         run_stage(run, "mts", stage)
 
-    path = run.folder / "mts" / "files" / table / "mts-2024.parquet"
-    rows = corrupt(pl.read_parquet(path.read_bytes()))
-    path.unlink()
-    rows.write_parquet(path)
+    for path in list((run.folder / "mts" / "files" / table).glob("*2024.parquet")):
+        rows = corrupt(pl.read_parquet(path.read_bytes()))
+        path.unlink()
+        rows.write_parquet(path)
     run_stage(run, "mts", proofs)
     publish(run)
     report = finish(run)

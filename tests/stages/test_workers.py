@@ -82,12 +82,12 @@ def test_a_worker_that_is_killed_stops_its_family_alone(apart, demo):
 
 def test_a_workers_message_reaches_the_operator(apart):
     apart.run("2024-02-08")
-    damaged = apart.path / "published" / "current" / "constituents" / "mts-2024.parquet"
+    damaged = apart.path / "published" / "current" / "constituents" / "mts-recent-2024.parquet"
     damaged.unlink()
     damaged.write_bytes(b"no longer Parquet")
     report = apart.run(check=False)
     (error,) = report.errors
-    assert "mts-2024.parquet cannot be read" in error
+    assert "mts-recent-2024.parquet cannot be read" in error
     assert {index.last_date for index in report.indexes} == {day("2024-02-09")}
 
 

@@ -74,7 +74,7 @@ def test_the_warehouse_opens_from_any_folder_and_is_read_only(original, tmp_path
     assert pl.read_parquet(current / "official_profiles").is_empty()
 
 
-def test_a_night_rewrites_only_the_newest_year(workspace):
+def test_a_night_rewrites_only_its_own_month(workspace):
     send(workspace, prices_next=quotes("2024-02-07", "2024-02-07"))
     workspace.run()
     old, new = (
@@ -82,8 +82,8 @@ def test_a_night_rewrites_only_the_newest_year(workspace):
         for name in ("000001", "000002")
     )
     changed = {path for path in new if old.get(path) != new[path]}
-    assert "index_levels/mts-2024.parquet" in changed
-    assert not [path for path in changed if "2023" in path]
+    assert {"index_levels/mts-recent-2024.parquet", "prices/recent-2024.parquet"} <= changed
+    assert not [path for path in changed if "202" in path and "recent-2024" not in path]
     held = pl.read_parquet(workspace.path / "published/current/index_levels").group_by(
         "publication"
     )

@@ -17,6 +17,7 @@ def coming_cash_flows(
     accrued says that the next coupon has gone ex-dividend.
     """
     terms = terms.join(rows, on="terms_id", how="semi")
+    schedules = schedules.join(terms, on="isin", how="semi")
     bonds = ResolvedBonds.of(
         terms.with_columns(ex_dividend_days=0), calendar("WEEKDAYS"), schedules
     )

@@ -10,10 +10,17 @@ from closemark.bonds.schedule import PAR
 
 # Schedules such as thirds are written in rounded percentages, which need not sum to exactly 100.
 SINK_ROUNDING_PCT = 0.05
+_SINKS = {
+    "isin": pl.String(),
+    "date": pl.Date(),
+    **dict.fromkeys(("value", "left_before_pct", "left_after_pct"), pl.Float64()),
+}
 
 
 def sinks(schedules: pl.DataFrame) -> pl.DataFrame:
     """The sink rows in order, with the percent of original par left before and after each."""
+    if not (schedules["kind"] == "sink").any():
+        return pl.DataFrame(schema=_SINKS)
     left = PAR - pl.col("value").cum_sum().over("isin")
     after = pl.col("left_after_pct")
     return (
@@ -23,7 +30,7 @@ def sinks(schedules: pl.DataFrame) -> pl.DataFrame:
             left_after_pct=pl.when(left.abs() > SINK_ROUNDING_PCT).then(left).otherwise(0)
         )
         .with_columns(left_before_pct=after.shift(fill_value=PAR).over("isin"))
-        .select("isin", "date", "value", "left_before_pct", "left_after_pct")
+        .select(list(_SINKS))
     )
 
 

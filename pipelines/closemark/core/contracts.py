@@ -74,13 +74,16 @@ class Contract:
         """The contract's columns, in its order and types. Optional ones may be absent."""
         if frame.is_empty():
             return self.empty()
-        present = set(frame.columns)
-        return frame.select(
+        present = dict(zip(frame.columns, frame.dtypes, strict=True))
+        if changes := [
             (pl.col(c.name) if c.required or c.name in present else pl.lit(c.default))
             .cast(c.dtype)
             .alias(c.name)
             for c in self.columns
-        )
+            if present.get(c.name) != c.dtype
+        ]:
+            frame = frame.with_columns(changes)
+        return frame[self.schema.names()]
 
 
 @cache

@@ -19,6 +19,7 @@ from closemark.stages.run import Run, code_version
 from closemark.store import files
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
 from closemark.store.results import Published, Writer, stamp, table_file
+from closemark.store.years import close_years
 
 # Decisions on a day for which an index waits are not published, and the operator needs them.
 WAITING = "price_decisions"
@@ -83,6 +84,8 @@ def _stage(engine: Engine, years: Years) -> Staged:
     )
     with writer.in_the_background():
         _merge_years(merger, years, writer, staged)
+    for name in engine.family.tables if plan.jobs else ():
+        close_years(writer, f"{name}/{plan.family}-", engine.goes_on_from)
 
     for number, job in enumerate(plan.jobs):
         for index_id in job.targets:
@@ -112,7 +115,7 @@ def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -
                 raise DataError(_drift(engine, table.moved.first_in_words()))
             if table.moved:
                 restated += changed_figures(run, table.moved)
-            _write(writer, table, staged)
+            _write(engine, writer, table, staged)
         for path, rows in merger.state(year, results):
             writer.write(path, rows)
         is_awaited = pl.col("date").is_in([stop.day for stop in engine.stops.values()])
@@ -130,13 +133,13 @@ def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -
             pl.concat(waiting).unique().write_parquet(temporary)
 
 
-def _write(writer: Writer, table: MergedTable, staged: Staged) -> None:
+def _write(engine: Engine, writer: Writer, table: MergedTable, staged: Staged) -> None:
     name = table.contract.name
     staged.rows_added += table.rows_added
     if table.content is not None:
-        writer.write(table.path, table.content)
+        table.year.write(writer, table.content, engine.plan.first_day, engine.goes_on_from)
     if table.replaced is not None:
-        writer.keep_history(table.path, table.replaced)
+        writer.keep_history(table.year.path, table.replaced)
         staged.rows_replaced += len(table.replaced)
     if table.moved:
         staged.restated_rows[name] = staged.restated_rows.get(name, 0) + len(table.moved.rows)

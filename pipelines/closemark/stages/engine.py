@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import TypeAdapter
 
 from closemark.core import contracts
-from closemark.core.dates import DAY
+from closemark.core.dates import DAY, month_start
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
 from closemark.families.base import Outcome, Stop, Window
@@ -82,6 +82,12 @@ class Engine:
         """The last day to which the index has not been stopped."""
         target = self.plan.jobs[job].targets[index_id]
         return min(target, self.stops[index_id].day - DAY) if index_id in self.stops else target
+
+    @property
+    def goes_on_from(self) -> date:
+        """The first day that the next run will calculate, for the index that is furthest on."""
+        limits = (self.limit(i, n) for n, job in enumerate(self.plan.jobs) for i in job.targets)
+        return month_start(min(max(limits), date.max - DAY) + DAY)
 
     def run_step(self, step: str, track: Track = untracked) -> None:
         """Run any step but the last over all pieces, and keep what it makes."""

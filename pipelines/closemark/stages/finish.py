@@ -103,7 +103,7 @@ def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
     days = sorted({index.last_date for index in indexes})
     for name in ("index_levels", "index_analytics"):
         table = contracts.table(name).empty()
-        if days and (found := results.table(name, years={day.year for day in days})) is not None:
+        if days and (found := results.table(name, "", *((day, day) for day in days))) is not None:
             table = found.filter(pl.col("date").is_in(days)).collect(engine="in-memory")
         rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
     return rows.select(

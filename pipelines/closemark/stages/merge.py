@@ -16,10 +16,11 @@ from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.dates import DAY, month_end
 from closemark.families.base import IndexDefinition
-from closemark.stages.compare import OLD, Comparison
+from closemark.stages.compare import OLD, Comparison, only_added
 from closemark.stages.engine import Calculated, Engine
 from closemark.store.manifest import IndexRecord
-from closemark.store.results import PUBLICATION, stamp, state_file, table_file
+from closemark.store.results import PUBLICATION, stamp, state_file
+from closemark.store.years import Year
 
 Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
 _LONG_ROWS = 5_000
@@ -30,11 +31,11 @@ class MergedTable:
     """One year of one table."""
 
     contract: Contract
-    path: str
+    year: Year
     moved: Comparison | None  # published figures that it changes
-    content: pl.DataFrame | None  # the file's new rows; None where the published file stays
+    content: pl.DataFrame | None  # for `Year.write`; None where the published files stay
     rows_added: int = 0
-    replaced: pl.DataFrame | None = None  # the published rows that the file loses
+    replaced: pl.DataFrame | None = None  # the published rows that the year loses
 
 
 @dataclass
@@ -53,7 +54,7 @@ class Merger:
             fresh = pl.concat(parts) if parts else contract.empty()
             if owner != "index_id" and len({result.piece.job for result in results}) > 1:
                 fresh = fresh.unique(contract.key)
-            yield self._merge(contract, year, fresh)
+            yield self._merge(contract, Year(f"{name}/{self.engine.family.name}-", year), fresh)
 
     def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
         """The year's state files that change, with their new rows."""
@@ -108,26 +109,30 @@ class Merger:
         # Every owner in the window is kept for all of it, so millions of names need no looking at.
         return rows.filter(pl.col("date").is_between(first, piece.through)) if len(rows) else rows
 
-    def _merge(self, contract: Contract, year: int, fresh: pl.DataFrame) -> MergedTable:
+    def _merge(self, contract: Contract, year: Year, fresh: pl.DataFrame) -> MergedTable:
         run, plan = self.engine.run, self.engine.plan
-        path = table_file(contract.name, plan.family, year)
         own = stamp(run.pin.id)
         new, is_closed = _current(contract, fresh), self._is_closed(contract)
-        published = run.base.read(path)
+        published = year.read(run.base, plan.first_day)
         if published is None:
             published = contract.empty().with_columns(own)
             if new.is_empty() or not new.select(is_closed.any()).item():
                 content = None if new.is_empty() else _in_order(contract, new.with_columns(own))
-                return MergedTable(contract, path, None, content, len(new))
+                return MergedTable(contract, year, None, content, len(new))
 
         redone = _within(contract.properties["owner"], self._redone())
         # A file is in date order, and a night touches only its last few days.
-        first = min(job.after for job in plan.jobs) + DAY
-        untouched = published["date"].search_sorted(first, side="left")
+        untouched = published["date"].search_sorted(plan.first_day, side="left")
         earlier, published = published[:untouched], published[untouched:]
         old = published.filter(redone)
         if old.is_empty() and new.is_empty():
-            return MergedTable(contract, path, None, None)
+            return MergedTable(contract, year, None, None)
+        added = None if "supersedes" in contract.properties else only_added(contract, old, new)
+        if added is not None and not added.select(is_closed.any()).item():  # as on most nights
+            later = pl.concat([published, added.with_columns(own).select(published.columns)])
+            content = pl.concat([earlier, _in_order(contract, later)]) if len(added) else None
+            return MergedTable(contract, year, None, content, len(added))
+
         comparison = as_published = Comparison.of(contract, old, new, exact=plan.exact)
         if "supersedes" in contract.properties:
             by_then = _current(contract, fresh.filter(is_closed))
@@ -136,7 +141,7 @@ class Merger:
 
         verdict, rows = pl.col("verdict"), comparison.rows
         if (rows["verdict"] == "same").all():
-            return MergedTable(contract, path, None, None)
+            return MergedTable(contract, year, None, None)
         as_they_were = [
             *contract.key,
             *(pl.col(OLD + c).alias(c) for c in (*contract.values, PUBLICATION)),
@@ -150,7 +155,7 @@ class Merger:
         replaced = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
         return MergedTable(
             contract,
-            path,
+            year,
             None if moved.rows.is_empty() else moved,
             pl.concat([earlier, _in_order(contract, later)]),
             len(rows.filter(verdict == "added")),

@@ -46,6 +46,10 @@ class Plan(Record):
     verifying: bool = False  # the inputs are the published ones, so no row may be added either
     applied: list[str] = []  # what a restatement applies, in words for its notice
 
+    @property
+    def first_day(self) -> date:
+        return min(job.after for job in self.jobs) + DAY
+
 
 @dataclass(frozen=True)
 class FeedsInForce:
@@ -76,6 +80,7 @@ class InForce:
     name: str
     record: FamilyRecord
     _inputs: dict[tuple[bool, ...], Inputs] = field(default_factory=dict)
+    _definitions: dict[str, tuple[object, IndexDefinition]] = field(default_factory=dict)
 
     @property
     def family(self) -> Family[Any]:
@@ -91,7 +96,12 @@ class InForce:
 
     def definition(self, index_id: str, day: date = date.max) -> IndexDefinition:
         model: type[IndexDefinition] = self.family.definition
-        return model.model_validate(self.record.indexes[index_id].definition.on(day))
+        keys = self.record.indexes[index_id].definition.on(day)
+        read_from, index = self._definitions.get(index_id, (None, None))
+        if index is None or read_from != keys:
+            index = model.model_validate(keys)
+            self._definitions[index_id] = dict(keys), index
+        return index
 
     def settings(self, day: date) -> Settings:
         return Settings.model_validate(self.record.settings.on(day))

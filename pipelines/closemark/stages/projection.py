@@ -53,7 +53,7 @@ def _next_profiles(
     own = pl.col("index_id").is_in([index.id for index in indexes])
 
     def rows(name: str, *wanted: pl.Expr) -> pl.DataFrame:
-        found = results.table(name, in_force.name, range(day.year, day.year + 1))
+        found = results.table(name, in_force.name, (day, day))
         return contracts.table(name).empty() if found is None else found.filter(*wanted).collect()
 
     today, ahead = pl.col("date") == day, pl.col("effective_date") > day
@@ -97,7 +97,7 @@ def write_cash_flows(in_force: InForce, writer: Writer) -> None:
     results = writer.base.overlaid(writer.folder, writer.entries)
     parts = []
     for day in days:
-        priced = results.table("bond_analytics", in_force.name, range(day.year, day.year + 1))
+        priced = results.table("bond_analytics", in_force.name, (day, day))
         if priced is None:
             continue
         feeds = in_force.feeds(day, day)

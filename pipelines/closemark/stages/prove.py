@@ -78,7 +78,7 @@ def _evidence(
     tables = {}
     for name in family.tables:
         earliest = first - _LEADS.get(name, timedelta())
-        rows = results.table(name, family.name, range(earliest.year, last.year + 1))
+        rows = results.table(name, family.name, (earliest, last))
         if rows is not None:
             chosen = rows.filter(pl.col("date").is_between(earliest, last))
             # No proof looks at a label that may be left out.

@@ -69,8 +69,8 @@ class Known:
     every: list[Batch] = field(default_factory=list)
     with_rows: dict[str, list[Batch]] = field(default_factory=lambda: defaultdict(list))
     bundles: dict[tuple[str, int, int], Bundle] = field(default_factory=dict)
-    # For readers: by feed, its rows and the version of the inputs that they were read for.
-    whole_feeds: dict[str, tuple[object, "pl.DataFrame"]] = field(default_factory=dict)
+    # For readers: by feed and whether it was read whole, what was asked for and the rows given.
+    last_read: dict[tuple[str, bool], tuple[object, "pl.DataFrame"]] = field(default_factory=dict)
 
     def add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 
 import polars as pl
 
@@ -19,6 +20,7 @@ from closemark.store.manifest import LateRows
 from closemark.store.packs import STORED, stored_rows
 
 _SUBJECTS = ("index_id", "isin", "rate_id", "underlying", "quote", "country", "issuer", "calendar")
+_MOST_ROWS_KEPT = 100_000
 
 
 def is_given(contract: Contract, column: str) -> pl.Expr:
@@ -51,17 +53,13 @@ class Inputs:
     def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         """The rows in force, with `batch_id`. An undated feed gives all of its rows."""
         contract = contracts.feed(feed)
-        if first is not None and "datedBy" in contract.properties:
-            return self._in_force(contract, first, last)
-        version = self.batches.count(feed), [late for late in self.hidden if late.feed == feed]
-        kept = self.batches.known.whole_feeds
-        read_for, whole = kept.get(feed, (None, contract.empty()))
-        if read_for != version:
-            whole = self._in_force(contract, None, None)
-            kept[feed] = deepcopy(version), whole
-        if whole.is_empty() or "datedBy" not in contract.properties:
-            return whole.clone()
-        return whole.filter(_between(contract, None, last))
+        if "datedBy" not in contract.properties:
+            return self._kept(contract, None, None)
+        if first not in (None, date.min):
+            return self._kept(contract, first, last)
+        whole, span = self._kept(contract, None, None), self.span(feed)
+        is_cut = span is not None and last is not None and last < span[1]
+        return whole.filter(_between(contract, None, last)) if is_cut else whole
 
     def span(self, feed: str) -> tuple[date, date] | None:
         spans = [bundle.span for bundle in self.batches.bundles(feed)]
@@ -77,11 +75,29 @@ class Inputs:
         hidden = (~is_among(late) for late in self.hidden if late.feed == feed)
         return rows.filter(_between(contract, first, last), *hidden)
 
+    def _kept(self, contract: Contract, first: date | None, last: date | None) -> pl.DataFrame:
+        """A feed that is read whole, or its last short stretch, is often asked for again."""
+        feed, kept = contract.name, self.batches.known.last_read
+        if not (count := self.batches.count(feed)):
+            return _no_rows(feed).clone()
+        wanted = count, [late for late in self.hidden if late.feed == feed], first, last
+        read_for, rows = kept.get((feed, first is None), (None, _no_rows(feed)))
+        if read_for != wanted:
+            rows = self._in_force(contract, first, last)
+            if first is None or len(rows) <= _MOST_ROWS_KEPT:
+                kept[feed, first is None] = deepcopy(wanted), rows
+        return rows.clone()
+
     def _in_force(self, contract: Contract, first: date | None, last: date | None) -> pl.DataFrame:
         versions = self.scan(contract.name, first, last).collect(engine="in-memory")
         rows = newest(contract, versions)
         kept = rows.filter(~pl.col("deleted")) if rows["deleted"].any() else rows
         return kept.drop(*list(STORED)[1:])
+
+
+@cache
+def _no_rows(feed: str) -> pl.DataFrame:
+    return pl.DataFrame(schema={**contracts.feed(feed).schema, "batch_id": STORED["batch_id"]})
 
 
 def newest(contract: Contract, versions: pl.DataFrame) -> pl.DataFrame:

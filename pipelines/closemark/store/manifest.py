@@ -119,6 +119,7 @@ class FamilyRecord(Record):
 class FileEntry(Record):
     sha256: str
     rows: int
+    last_date: date | None = None  # of its rows, where that was noted
 
 
 class Manifest(Record):

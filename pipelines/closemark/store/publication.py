@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from closemark.core import contracts
+from closemark.core.dates import month_start
 from closemark.core.progress import in_threads
 from closemark.store import files, warehouse
 from closemark.store.inputs import Inputs
@@ -17,6 +18,7 @@ from closemark.store.ledger import Ledger
 from closemark.store.ledger_schema import Publication
 from closemark.store.manifest import MANIFEST, Manifest, read_manifest
 from closemark.store.results import EMPTY, PUBLICATION, Writer, stamp
+from closemark.store.years import Year, close_years
 
 NOTICES = "_notices"
 
@@ -52,30 +54,59 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
                 touched[batch.feed, year] = min(first, known[0]), max(last, known[1])
 
     in_threads(lambda file: _write_feed(writer, inputs, *file, *touched[file]), list(touched))
+    for feed in {feed for feed, year in touched if year}:
+        dated_by = contracts.feed(feed).properties["datedBy"]
+        close_years(writer, f"{feed}/", _last_month(inputs, feed), dated_by)
 
 
 def _write_feed(
-    writer: Writer, inputs: Inputs, feed: str, year: int | None, first: date, last: date
+    writer: Writer, inputs: Inputs, feed: str, number: int | None, first: date, last: date
 ) -> None:
     """Only the rows from `first` to `last` can have changed."""
-    path, is_touched = f"{feed}/{year or 'all'}.parquet", pl.lit(True)
-    if year:
-        first, last = max(first, date(year, 1, 1)), min(last, date(year, 12, 31))
-        is_touched = pl.col(contracts.feed(feed).properties["datedBy"]).is_between(first, last)
-    rows, published = inputs.rows(feed, first, last), writer.base.read(path)
-    if published is None:
-        writer.write(path, rows.with_columns(stamp(writer.publication)))
+    if number is None:
+        path = f"{feed}/all.parquet"
+        rows = _merged(writer, path, writer.base.read(path), inputs.rows(feed), pl.lit(True))
+        if rows is not None:
+            writer.write(path, rows)
         return
+    year = Year(f"{feed}/", number, contracts.feed(feed).properties["datedBy"])
+    first, last = max(first, date(number, 1, 1)), min(last, date(number, 12, 31))
+    published, in_force = year.read(writer.base, first), inputs.rows(feed, first, last)
+    is_touched = pl.col(year.dated_by).is_between(first, last)
+    rows = _merged(writer, year.path, published, in_force, is_touched)
+    if rows is not None:
+        year.write(writer, rows, first, _last_month(inputs, feed))
+
+
+def _merged(
+    writer: Writer,
+    path: str,
+    published: pl.DataFrame | None,
+    rows: pl.DataFrame,
+    is_touched: pl.Expr,
+) -> pl.DataFrame | None:
+    """With `rows` for those touched, or None if nothing changes. The replaced go to history."""
+    own = stamp(writer.publication)
+    if published is None:
+        return rows.with_columns(own)
     columns = rows.columns
     published = pl.concat([rows.clear(), published], how="diagonal")  # it may lack a newer column
     old = published.filter(is_touched)
+    if old.is_empty():
+        return pl.concat([published, rows.with_columns(own)]) if len(rows) else None
     kept = old.join(rows, on=columns, how="semi", nulls_equal=True, maintain_order="left")
     replaced = old.join(rows, on=columns, how="anti", nulls_equal=True)
     new = rows.join(old, on=columns, how="anti", nulls_equal=True, maintain_order="left")
-    if len(new) or len(replaced):
-        others = published.filter(~is_touched) if len(old) else published
-        writer.write(path, pl.concat([others, kept, new.with_columns(stamp(writer.publication))]))
-        writer.keep_history(path, replaced)
+    if new.is_empty() and replaced.is_empty():
+        return None
+    writer.keep_history(path, replaced)
+    return pl.concat([published.filter(~is_touched), kept, new.with_columns(own)])
+
+
+def _last_month(inputs: Inputs, feed: str) -> date:
+    span = inputs.span(feed)
+    assert span is not None, "the feed is dated, and has rows"
+    return month_start(span[1])
 
 
 def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:

@@ -7,12 +7,17 @@ earlier one, and an earlier one's folder can be pruned.
 
 import hashlib
 import io
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
+from typing import cast
 
 import polars as pl
 
@@ -73,18 +78,34 @@ class Published:
                 "that it names from a backup."
             ) from error
 
-    def table(
-        self, table: str, family: str = "", years: Collection[int] = ()
-    ) -> pl.LazyFrame | None:
-        """A table for one family or for all, over all years or some."""
-        prefix = f"{table}/{family}-" if family else f"{table}/"
-        endings = tuple(f"{year}.parquet" for year in years) if years else ""
-        paths = [p for p in sorted(self.files) if p.startswith(prefix) and p.endswith(endings)]
+    def paths(self, prefix: str) -> list[str]:
+        """Those that begin so, in order."""
+        first = bisect_left(self._in_order, prefix)
+        return list(takewhile(lambda path: path.startswith(prefix), self._in_order[first:]))
+
+    @cached_property
+    def _in_order(self) -> list[str]:
+        return sorted(self.files)
+
+    def reaches(self, path: str, day: date) -> bool:
+        """Whether there is such a file, and it may have rows dated `day` or later."""
+        return path in self.files and (self.files[path][1].last_date or date.max) >= day
+
+    def table(self, table: str, family: str = "", *spans: tuple[date, date]) -> pl.LazyFrame | None:
+        """A table for one family or for all. With `spans`, only the files that may have them."""
+        paths = self.paths(f"{table}/{family}-" if family else f"{table}/")
+        if spans:
+            years = [(y, first) for first, last in spans for y in range(first.year, last.year + 1)]
+            paths = [
+                path
+                for path in paths
+                if any(path.endswith(f"{y}.parquet") and self.reaches(path, d) for y, d in years)
+            ]
         return pl.scan_parquet([self.files[p][0] / p for p in paths], glob=False) if paths else None
 
     def state(self, family: str, step: str, year: int) -> dict[str, pl.DataFrame]:
         prefix, suffix = state_file(family, step, "*", year).split("*")
-        paths = (path for path in self.files if path.startswith(prefix) and path.endswith(suffix))
+        paths = (path for path in self.paths(prefix) if path.endswith(suffix))
         found = {path[len(prefix) : -len(suffix)]: self.read(path) for path in paths}
         return {name: rows for name, rows in found.items() if rows is not None}
 
@@ -111,18 +132,18 @@ class Writer:
             finally:
                 self._pool = None
 
-    def write(self, path: str, rows: pl.DataFrame) -> None:
+    def write(self, path: str, rows: pl.DataFrame, dated_by: str | None = None) -> None:
         if self._pool is None:
-            self._write(path, rows)
+            self._write(path, rows, dated_by)
         else:
-            self._writing.append(self._pool.submit(self._write, path, rows))
+            self._writing.append(self._pool.submit(self._write, path, rows, dated_by))
             self._wait(_MOST_WAITING)
 
     def _wait(self, until_left: int) -> None:
         while len(self._writing) > until_left:
             self._writing.popleft().result()
 
-    def _write(self, path: str, rows: pl.DataFrame) -> None:
+    def _write(self, path: str, rows: pl.DataFrame, dated_by: str | None) -> None:
         if rows.is_empty() and not path.endswith(EMPTY):
             self.entries[path] = None
             return
@@ -132,11 +153,13 @@ class Writer:
         # No reader can see the folder yet, and the commit syncs it.
         files.write_new(self.folder / path, content.getbuffer())
         sha256 = hashlib.sha256(content.getbuffer()).hexdigest()
-        self.entries[path] = FileEntry(sha256=sha256, rows=len(rows))
+        last_date = cast(date, rows[dated_by].max()) if dated_by else None
+        self.entries[path] = FileEntry(sha256=sha256, rows=len(rows), last_date=last_date)
 
-    def append(self, path: str, rows: pl.DataFrame) -> None:
-        earlier = self.base.read(path)
-        self.write(path, rows if earlier is None else pl.concat([earlier, rows], how="diagonal"))
+    def append(self, path: str, rows: pl.DataFrame, dated_by: str | None = None) -> None:
+        if (earlier := self.base.read(path)) is not None:
+            rows = pl.concat([earlier, rows], how="diagonal")
+        self.write(path, rows, dated_by)
 
     def keep_history(self, path: str, replaced: pl.DataFrame) -> None:
         """Keep the rows that the file at `path` is losing."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -99,6 +100,7 @@ def project(
     return pl.concat(profiles)
 
 
+@cache
 def _in_words(before: int, after: int) -> str:
     code, words = (before, "once_past") if after == MEMBER else (after, "reason")
     return f"{VERDICTS['rule'][int(code)]}: {VERDICTS[words][int(code)]}"

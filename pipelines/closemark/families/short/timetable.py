@@ -18,10 +18,8 @@ _LONGEST_HOLIDAY = timedelta(days=10)  # Tokyo's, in 2019
 
 def days(index: ShortIndex, feeds: Feeds, first: date, last: date) -> pl.Series:
     """Those on which the underlying has a close (Daily Short 1.7)."""
-    # The store keeps a feed that is asked for whole, which beats a scan for each of 49 indexes.
-    bars = feeds.rows("underlyings")
-    found = bars["date"].filter(bars["underlying"] == index.underlying)
-    return found.filter((found >= first) & (found <= last)).sort()
+    bars = feeds.rows("underlyings", first, last)
+    return bars["date"].filter(bars["underlying"] == index.underlying).sort()
 
 
 def last_data_day(index: ShortIndex, feeds: Feeds, after: date) -> date | None:
@@ -44,7 +42,9 @@ def needs(index: ShortIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
 
 def held_up(index: ShortIndex, feeds: Feeds, last_date: date | None, target: date) -> Stop | None:
     """What a window cannot tell, since it does not see whether the data comes on a later day."""
-    closes = days(index, feeds, date.min, date.max)
+    closes = days(index, feeds, last_date or date.min, date.max)
+    if closes.is_empty():  # or its last close has been withdrawn
+        closes = days(index, feeds, date.min, date.max)
     if closes.is_empty() or (index.base_date and index.base_date > target):
         return None
     unstarted = None if last_date else _cannot_start(index, feeds, closes)
