@@ -1,5 +1,6 @@
-"""Long families run in processes of their own, which changes nothing that a user sees."""
+"""Families run in processes of their own, which changes nothing that a user sees."""
 
+import shutil
 import subprocess
 import sys
 import time
@@ -8,9 +9,11 @@ import psutil
 import pytest
 
 from closemark import Workspace
+from closemark.core.progress import untracked
 from closemark.stages import pipeline, plan
 from closemark.stages.context import Context
 from closemark.stages.run import Request
+from closemark.stages.workers import started
 from tests.conftest import DEMO
 from tests.support import assert_same_bits, cli, day
 
@@ -20,6 +23,30 @@ from closemark.cli.main import main
 plan._LONG_YEARS, pipeline.cores = 0, lambda: 2
 main()
 """
+RUN_A_NIGHT = """
+import sys
+from closemark.cli.main import main
+from closemark.stages import workers
+workers.cores, run = lambda: 2, workers.Worker.run
+def telling(worker, run_id, family, *others):
+    print("apart:", family, file=sys.stderr)
+    run(worker, run_id, family, *others)
+workers.Worker.run = telling
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def on_the_eve(tmp_path_factory):
+    workspace = Workspace(tmp_path_factory.mktemp("eve"))
+    assert cli(*DEMO, "--inputs-only", workspace=workspace).code == 0
+    workspace.run("2024-02-08")
+    return workspace
+
+
+@pytest.fixture
+def eve(on_the_eve, tmp_path):
+    return Workspace(shutil.copytree(on_the_eve.path, tmp_path / "copy", symlinks=True))
 
 
 @pytest.fixture
@@ -35,7 +62,7 @@ def apart(tmp_path, monkeypatch):
 def workers(parent=None):
     children = psutil.Process(parent).children()
     return {
-        words[6]: child
+        words[-1]: child
         for child in children
         if "closemark.stages.workers" in (words := line(child))
     }
@@ -48,8 +75,8 @@ def line(process):
         return []
 
 
-def run(workspace, track):
-    return pipeline.run_pipeline(Context.open(workspace.path), Request(), track)
+def run(workspace, track=untracked, spare=None):
+    return pipeline.run_pipeline(Context.open(workspace.path), Request(), track, spare)
 
 
 def test_workers_publish_the_same_bits_and_show_their_progress(apart, demo):
@@ -94,10 +121,34 @@ def test_a_workers_message_reaches_the_operator(apart):
 def test_no_worker_outlives_a_run_that_is_killed(apart):
     command = [sys.executable, "-c", RUN_APART, "run", "--workspace", apart.path]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as parent:
-        while not (started := list(workers(parent.pid).values())):
+        while not (running := list(workers(parent.pid).values())):
             assert parent.poll() is None
             time.sleep(0.02)
         parent.kill()
-    while any(map(line, started)):  # one that has ended has no command line
+    while any(map(line, running)):  # one that has ended has no command line
         time.sleep(0.02)
     assert not list(apart.path.glob("store/runs/*/*/staged.json"))
+
+
+def test_the_command_shares_a_night_with_a_spare_worker(eve, demo):
+    command = [sys.executable, "-c", RUN_A_NIGHT, "run", "--workspace", eve.path]
+    # Its standard error ends only when the worker, which shares it, has.
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "apart: " in done.stderr
+    assert_same_bits(eve, demo)
+
+
+def test_a_spare_worker_takes_one_family_after_another(eve, demo, monkeypatch):
+    monkeypatch.setattr(pipeline, "cores", lambda: 1)
+    monkeypatch.setattr("closemark.stages.family_stages.run_steps", None)  # not in this process
+    with started("spare", 1) as spare:
+        assert run(eve, spare=spare).errors == []
+    assert_same_bits(eve, demo)
+
+
+def test_a_night_does_without_a_spare_worker_that_has_died(eve, demo):
+    with started("spare", 1) as spare:
+        spare.process.kill()
+        spare.process.wait()
+        assert run(eve, spare=spare).errors == []
+    assert_same_bits(eve, demo)

@@ -18,12 +18,14 @@ from closemark.cli.app import (
 from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
 from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
+from closemark.store.layout import Layout
 
 if TYPE_CHECKING:
     import polars as pl
 
     from closemark.stages.finish import RunReport
     from closemark.stages.run import Request
+    from closemark.stages.workers import Worker
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
 Indexes = Annotated[list[str] | None, typer.Option("--index", help="Only this index or pattern.")]
@@ -64,16 +66,19 @@ def run(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
-    from closemark.stages.run import Request
+    from closemark.stages.workers import spare_worker
 
-    request = Request(
-        through=day,
-        publish=not no_publish,
-        families=families or [],
-        indexes=indexes or [],
-        roll_missing_days=roll_missing_days,
-    )
-    _execute(request, form)
+    with spare_worker(Layout(workspace_root())) as spare:
+        from closemark.stages.run import Request
+
+        request = Request(
+            through=day,
+            publish=not no_publish,
+            families=families or [],
+            indexes=indexes or [],
+            roll_missing_days=roll_missing_days,
+        )
+        _execute(request, form, spare)
 
 
 @command()
@@ -138,11 +143,11 @@ def demo(
     say(f"The report and the factsheets:\n  {page}")
 
 
-def _execute(request: "Request", form: Format) -> None:
+def _execute(request: "Request", form: Format, spare: "Worker | None" = None) -> None:
     from closemark.stages.pipeline import run_pipeline
 
     context = open_workspace()
-    report = run_pipeline(context, request, track)
+    report = run_pipeline(context, request, track, spare)
     _print_results(report, report.closes, form)
     if not report.indexes and not report.errors:
         tell("No index has data to calculate yet.")

@@ -1,9 +1,10 @@
 """The stages in order, for the command line and Python. Airflow runs the same ones as tasks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from threading import Event
 
 import polars as pl
@@ -20,17 +21,21 @@ from closemark.stages.ingest import ingest
 from closemark.stages.plan import InForce, Plan
 from closemark.stages.publish import publish
 from closemark.stages.run import Request, Run
-from closemark.stages.workers import run_apart
+from closemark.stages.workers import Worker, started
 
 
-def run_pipeline(context: Context, request: Request, track: Track = untracked) -> RunReport:
+def run_pipeline(
+    context: Context, request: Request, track: Track = untracked, spare: Worker | None = None
+) -> RunReport:
     request.chosen(context.config)  # wrong usage is refused before anything is stored
+    if spare:
+        spare.open(context.layout.root)
     ingested = ingest(context, track=track)
     with ExitStack() as stack:
         run = Run.begin(context, request, held_by=stack)
         stack.callback(run.clear)  # even on a full disk, where that gives the space back
         gate.check(run, track)
-        faults = _Families(run, track).calculate()
+        faults = _Families(run, track, spare).calculate()
         for _ in track([run], "Publishing"):
             publish(run)
         report = finish(run)
@@ -46,6 +51,7 @@ class _Families:
 
     run: Run
     track: Track
+    spare: Worker | None
     given_up: Event = field(default_factory=Event)  # as on Ctrl-C, which only the main thread hears
 
     def calculate(self) -> list[Exception]:
@@ -54,29 +60,38 @@ class _Families:
         families = sorted(self.run.families, key=lambda name: -len(family_named(name).tables))
         with ThreadPoolExecutor(cores()) as pool:
             try:
-                faults = list(pool.map(lambda name: self._attempt(name, ["prepare"]), families))
-                plans = filter(None, (self.run.load(f"{name}/plan", Plan) for name in families))
-                is_long = {
-                    p.family: InForce(self.run, p.family, p.record).is_long(p) for p in plans
-                }
-                # Polars and NumPy let go of the interpreter, but threads still wait for it often.
-                at_once = min(sum(is_long.values()), cores())
-                share = max(pl.thread_pool_size() // at_once, 1) if at_once > 1 else 0
-                threads = [share * own for own in is_long.values()]
-                stages = [[ALL_STEPS, "proofs"]] * len(is_long)
-                faults += pool.map(self._attempt, is_long, stages, threads)
+                faults = list(pool.map(partial(self._attempt, self._prepare), families))
+                plans = list(filter(None, (self.run.load(f"{n}/plan", Plan) for n in families)))
+                long = [p.family for p in plans if InForce(self.run, p.family, p.record).is_long(p)]
+                calculate = partial(self._calculate, long)
+                faults += pool.map(partial(self._attempt, calculate), [p.family for p in plans])
             finally:
                 self.given_up.set()
         return list(filter(None, faults))
 
-    def _attempt(self, family: str, stages: list[str], threads_apart: int = 0) -> Exception | None:
-        """With `threads_apart`, in a process of its own that has so many."""
-        try:
-            if threads_apart:
-                run_apart(self.run, family, stages, threads_apart, self._until_given_up)
+    def _prepare(self, family: str) -> None:
+        run_stage(self.run, family, "prepare", self._until_given_up)
+
+    def _calculate(self, long: list[str], family: str) -> None:
+        """Polars and NumPy let go of the interpreter, but threads still wait for it often."""
+        stages, at_once = [ALL_STEPS, "proofs"], min(len(long), cores())
+        with ExitStack() as stack:
+            worker = None
+            if family in long and at_once > 1:
+                threads = max(pl.thread_pool_size() // at_once, 1)
+                worker = stack.enter_context(started(family, threads))
+                worker.open(self.run.context.layout.root)
+            elif family not in long and self.spare:
+                worker = stack.enter_context(self.spare.if_free())
+            if worker:
+                worker.run(self.run.pin.id, family, stages, self._until_given_up)
             else:
                 for stage in stages:
                     run_stage(self.run, family, stage, self._until_given_up)
+
+    def _attempt(self, work: Callable[[str], None], family: str) -> Exception | None:
+        try:
+            work(family)
         except (UsageError, OSError):  # nothing should be published, or could be
             raise
         except Exception as error:  # noqa: BLE001

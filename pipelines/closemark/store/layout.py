@@ -14,6 +14,7 @@ from closemark.store import formats
 
 CONFIG = "closemark.toml"
 OCCUPIED = "occupied"
+STATE = "_state"  # in a publication, with a folder for each family
 
 
 def find_workspace(chosen: str | os.PathLike[str] | None = None) -> Path:

@@ -24,10 +24,9 @@ import polars as pl
 from closemark.core.errors import DataError
 from closemark.core.notices import SYNTHETIC
 from closemark.store import files
-from closemark.store.layout import Layout
+from closemark.store.layout import STATE, Layout
 from closemark.store.manifest import FileEntry, Manifest, read_manifest
 
-STATE = "_state"
 HISTORY = "_history"
 EMPTY = "empty.parquet"
 PUBLICATION = "publication"
