@@ -118,7 +118,10 @@ class Engine:
             results = [self._finish(so_far(piece), steps) for piece in pieces]
             first = min(piece.after for piece in pieces) + DAY
             for year in range(first.year, pieces[-1].through.year + 1):
-                yield year, [part for result in results if (part := result.in_year(year))]
+                parts = list(filter(None, (result.in_year(year) for result in results)))
+                yield year, parts
+                parts.clear()  # the caller's name for them would keep them while the next are made
+            results.clear()
 
     def _finish(self, result: Calculated, steps: list[str]) -> Calculated:
         for step in steps:

@@ -31,7 +31,7 @@ HISTORY = "_history"
 EMPTY = "empty.parquet"
 PUBLICATION = "publication"
 REPLACED_IN = "replaced_in"
-_MOST_WAITING = 12  # files in memory, which is about a year of one family
+_MOST_ROWS_WAITING = 2_000_000  # to be written, which is about a year of one family
 
 
 def table_file(table: str, family: str, year: int) -> str:
@@ -119,7 +119,7 @@ class Writer:
     synthetic: bool
     entries: dict[str, FileEntry | None] = field(default_factory=dict)
     _pool: ThreadPoolExecutor | None = None
-    _writing: deque[Future[None]] = field(default_factory=deque)
+    _writing: deque[tuple[Future[None], int]] = field(default_factory=deque)  # with its rows
 
     @contextmanager
     def in_the_background(self) -> Iterator[None]:
@@ -127,7 +127,7 @@ class Writer:
         with ThreadPoolExecutor(1) as self._pool:
             try:
                 yield
-                self._wait(0)
+                self._wait(-1)
             finally:
                 self._pool = None
 
@@ -135,12 +135,12 @@ class Writer:
         if self._pool is None:
             self._write(path, rows, dated_by)
         else:
-            self._writing.append(self._pool.submit(self._write, path, rows, dated_by))
-            self._wait(_MOST_WAITING)
+            self._writing.append((self._pool.submit(self._write, path, rows, dated_by), len(rows)))
+            self._wait(_MOST_ROWS_WAITING)
 
-    def _wait(self, until_left: int) -> None:
-        while len(self._writing) > until_left:
-            self._writing.popleft().result()
+    def _wait(self, rows_left: int) -> None:
+        while self._writing and sum(rows for _, rows in self._writing) > rows_left:
+            self._writing.popleft()[0].result()
 
     def _write(self, path: str, rows: pl.DataFrame, dated_by: str | None) -> None:
         if rows.is_empty() and not path.endswith(EMPTY):
