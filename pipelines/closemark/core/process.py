@@ -12,7 +12,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 @cache
 def tune_process() -> None:
-    """Polars' setting takes effect only if Polars is imported after this."""
+    """Polars' settings take effect only if Polars is imported after this."""
     # Calculation makes few cycles, and each full collection walks all that the libraries hold.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # nor need the last one, on the way out
@@ -23,9 +23,11 @@ def tune_process() -> None:
     os.environ.setdefault(
         "_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0,oversize_threshold:0"
     )
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+    if sys.platform == "linux":
+        os.environ.setdefault("POLARS_THP", "1")  # huge pages, for a third as many faults
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
 
 
 def cores() -> int:

@@ -37,6 +37,7 @@ _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 )
+_ISO_DAY = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _STAMP = re.compile(rf"(?P<day>.+?)(?:(?:,? |t){_CLOCK})?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _SERIAL_ZERO = datetime(1899, 12, 30)
@@ -151,6 +152,9 @@ _ASSUMPTIONS = {
 
 
 def _parse(text: str, *, of_month: bool) -> _Written | None:
+    if iso := _ISO_DAY.fullmatch(text):  # as thousands are, in a long file
+        day = _date(int(iso[1]), iso[2], iso[3])
+        return _Written(day, day, None, False) if day else None
     text = " ".join(unicodedata.normalize("NFKC", text.removeprefix(EXACT)).lower().split())
     stamp = _STAMP.fullmatch(_WEEKDAY.sub("", text)) if len(text) < 60 else None
     if not stamp or (stamp["hour"] and _clock(stamp) is None):
@@ -201,7 +205,7 @@ def _date(year: int, month: str, day: str) -> date | None:
     if len(day) > 2 or (month.isdigit() and len(month) > 2):
         return None
     try:
-        return date(year, _MONTHS.get(squash(month)) or int(month), int(day))
+        return date(year, int(month) if month.isdigit() else _MONTHS.get(squash(month), 0), int(day))
     except ValueError:
         return None
 
