@@ -16,7 +16,7 @@ from closemark.core.lookup import ranges
 
 Floats = NDArray[np.float64]
 
-BLOCK_ROWS = 12_000  # few enough for the solver's arrays to stay in the processor's cache
+BLOCK_ROWS = 20_000  # few enough for the solver's arrays to stay in the processor's cache
 START_WITHIN = (-0.02, 0.2)
 _USUAL_STEPS = 2  # every row takes these, and only the few that need more are picked out
 # The error after a Newton step is about the square of that step.
@@ -94,7 +94,8 @@ class RegularFlows:
         """A third of the work of `moments`. Only the value needs every digit, not its slope."""
         count, start = self.count, self.time_to_first
         span, one = count * -rate, np.expm1(rate)
-        last_discount, annuity = np.exp(span), -np.expm1(span) / one
+        discounted_by = np.expm1(span)
+        last_discount, annuity = _exp(span, discounted_by), -discounted_by / one
         last_time = count * last_discount
         annuity_by_time = annuity + (annuity - last_time) / one
         if (cancels := np.abs(rate) < _NEAR_ZERO).any():
@@ -103,7 +104,18 @@ class RegularFlows:
         at_first = self.first + self.coupon * annuity + self.principal * last_discount
         time = start + (self.coupon * annuity_by_time + self.principal * last_time) / at_first
         step: Floats = (np.log(at_first / dirty_price) - rate * start) / time
+        # Halley's term, with the variance of a principal and coupons spread evenly before it.
+        # Few rows then need a third step. Far from the root it could do harm, so it is capped.
+        step *= 1 + np.clip(step * (count + start - time) * (1 / 3), -0.1, 0.1)
         return step
+
+
+def _exp(power: Floats, less_one: Floats) -> Floats:
+    """From `expm1` of the same power, in a tenth of the time, where that loses no digit."""
+    found = 1 + less_one
+    if len(small := np.flatnonzero(found < 0.125)):
+        found[small] = np.exp(power[small])
+    return found
 
 
 def _near_zero(rate: Floats, count: Floats) -> tuple[Floats, Floats]:
@@ -176,9 +188,10 @@ def rate_from_dirty_price(flows: CashFlows, dirty_price: Floats, start: Floats) 
 
 def risk_at(rate: Floats, moments: Moments, frequency: Floats) -> dict[str, Floats]:
     """Yield, durations and convexity (MTS Appendix B). All are NaN where any is not finite."""
-    growth = np.exp(rate) * frequency
+    per_period = np.expm1(rate)
+    growth = _exp(rate, per_period) * frequency
     measures = {
-        "yield_pct": 100 * frequency * np.expm1(rate),
+        "yield_pct": 100 * frequency * per_period,
         "macaulay_duration": moments.time / frequency,
         "modified_duration": moments.time / growth,
         "convexity": (moments.time_squared + moments.time) / (growth * growth),

@@ -108,15 +108,16 @@ def _reader(
     column: Column, dates: DateReader, where: str, reading: Reading
 ) -> Callable[[str], object]:
     is_coded = column.dtype != pl.String or bool(column.allowed or column.limits)
+    is_dated, is_flag = column.dtype.is_temporal(), column.dtype == pl.Boolean
 
     def read(cell: str) -> object:
         text = words.tidy(cell)
         is_namibia = column.name == "country" and text.upper() == "NA"
         if not text or (is_coded and text.lower() in _NO_VALUE and not is_namibia):
             return None
-        if column.dtype.is_temporal():
+        if is_dated:
             return dates.read(text, column)
-        if column.dtype == pl.Boolean:
+        if is_flag:
             return (
                 Problem("is not true or false") if words.truth(text) is None else words.truth(text)
             )

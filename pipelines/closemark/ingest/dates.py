@@ -205,7 +205,9 @@ def _date(year: int, month: str, day: str) -> date | None:
     if len(day) > 2 or (month.isdigit() and len(month) > 2):
         return None
     try:
-        return date(year, int(month) if month.isdigit() else _MONTHS.get(squash(month), 0), int(day))
+        return date(
+            year, int(month) if month.isdigit() else _MONTHS.get(squash(month), 0), int(day)
+        )
     except ValueError:
         return None
 

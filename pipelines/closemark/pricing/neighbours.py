@@ -45,7 +45,7 @@ class Neighbours:
             return np.zeros(0, dtype=bool)
         near = self._nearest(bond, since, now)
         agree = np.ones(len(bond), dtype=bool)
-        for yields in (self._bid_yields, self._offer_yields):
+        for yields in (self._bid_yields, self._offer_yields(bond, near, since, now)):
             own, theirs = _changes_bp(yields, bond, near, since, now)
             median = _median(theirs)
             agree &= np.abs(own - median) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(median))
@@ -140,16 +140,20 @@ class Neighbours:
 
     @cached_property
     def _bid_yields(self) -> Prices:
-        return self._yields_pct(self.bid)
+        return self._yields_pct(self.bid, ~np.isnan(self.bid))
 
-    @cached_property
-    def _offer_yields(self) -> Prices:
-        same = np.array_equal(self.bid, self.offer, equal_nan=True)
-        return self._bid_yields if same else self._yields_pct(self.offer)
+    def _offer_yields(
+        self, bond: Positions, near: Positions, since: Positions, now: Positions
+    ) -> Prices:
+        """Only those of these bonds and their neighbours, at their two moments."""
+        wanted = self.nowhere()
+        for moment in (since, now):
+            wanted[moment, bond] = wanted[moment, near] = True
+        return self._yields_pct(self.offer, wanted.reshape(self.offer.shape))
 
-    def _yields_pct(self, clean: Prices) -> Prices:
+    def _yields_pct(self, clean: Prices, wanted: Flags) -> Prices:
         """Moment x bond. Only changes count, so every bond is taken as regular and as settled."""
-        priced = ~np.isnan(clean) & (self._years > 0)[:, np.newaxis, :]
+        priced = wanted & (self._years > 0)[:, np.newaxis, :]
         columns = (
             self._years,
             self.listing.term(pl.col("coupon_pct").fill_null(0.0)),
