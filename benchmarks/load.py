@@ -13,7 +13,15 @@ from unittest.mock import patch
 import polars as pl
 
 from benchmarks.by_day import store_by_day
-from benchmarks.measuring import BenchmarkError, Took, apart, clocks, since, timed, with_peak_gb
+from benchmarks.measuring import (
+    BenchmarkError,
+    Took,
+    apart,
+    clocks_with_workers,
+    since,
+    timed,
+    with_peak_gb,
+)
 from closemark.core import contracts
 from closemark.demo.market import demo_files
 from closemark.demo.scenario import Scenario
@@ -94,9 +102,9 @@ def _backfill(root: Path) -> dict[str, Took]:
     stages: dict[str, Took] = {}
 
     def track(items: Iterable[T], description: str) -> Iterator[T]:
-        start = clocks()
+        start = clocks_with_workers()
         yield from items
-        stages[description] = since(start)
+        stages[description] = since(start, clocks_with_workers)
 
     said = io.StringIO()
     with patch("closemark.cli.runs.track", track), redirect_stdout(said), redirect_stderr(said):

@@ -72,8 +72,18 @@ def clocks() -> Took:
     return Took(time.perf_counter(), time.process_time() + children.ru_utime + children.ru_stime)
 
 
-def since(start: Took) -> Took:
+def clocks_with_workers() -> Took:
+    """Like `clocks`, with the children that are still running. It takes a few milliseconds."""
+    running = 0.0
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):  # it has just ended, and so counts in `clocks`
+            running += sum(child.cpu_times()[:2])
     now = clocks()
+    return Took(now.seconds, now.cpu_seconds + running)
+
+
+def since(start: Took, read: Callable[[], Took] = clocks) -> Took:
+    now = read()
     return Took(now.seconds - start.seconds, now.cpu_seconds - start.cpu_seconds)
 
 

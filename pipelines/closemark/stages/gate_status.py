@@ -35,7 +35,9 @@ def gate_attention(context: Context) -> dict[str, list[str]]:
         latest = [check.id for check in ledger_quality.latest_checks(session).values()]
         shown = or_(QualityFinding.severity == "failure", QualityFinding.found_by.in_(latest))
         findings, waivers = ledger_quality.standing(session, shown), ledger_quality.waivers(session)
-    batches = context.ledger.batches()
+    if not findings:
+        return {}
+    batches = context.ledger.batches_from(min(min(finding.batch_ids) for finding in findings))
     forced: dict[str, list[QualityFinding]] = defaultdict(list)
     rest: dict[str, list[QualityFinding]] = defaultdict(list)
     for finding in findings:

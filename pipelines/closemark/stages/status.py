@@ -78,8 +78,9 @@ def _awaits_a_run(batch: Batch, manifest: Manifest) -> bool:
 def status(context: Context) -> Status:
     manifest, ledger = current_manifest(context.layout), context.ledger
     notes = {row.index_id: row.note for row in ledger.all(IndexNote)}
-    files, batches = ledger.all(InboxFile, InboxFile.state != "stored"), ledger.batches()
+    files = ledger.all(InboxFile, InboxFile.state != "stored")
     judged = min([manifest.last_batch_id, *(f.judged_batch_id for f in manifest.families.values())])
+    batches = ledger.batches_from(min([judged, *(rows.batch_id for rows in manifest.pending_rows)]))
     indexes = [
         IndexStatus(
             index_id,

@@ -72,6 +72,10 @@ class Known:
     # For readers: by feed and whether it was read whole, what was asked for and the rows given.
     last_read: dict[tuple[str, bool], tuple[object, "pl.DataFrame"]] = field(default_factory=dict)
 
+    @property
+    def last_id(self) -> int:
+        return self.every[-1].id if self.every else 0
+
     def add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
             self.every.append(batch)

@@ -83,13 +83,20 @@ class Ledger:
 
     def batches(self) -> BatchList:
         """All that are stored by now. Only those that are new since the last call are read."""
-        with self._reading, self.transaction() as session:
-            known = self._batches.every
-            new = select(Batch.__table__).where(Batch.id > (known[-1].id if known else 0))
+        with self._reading:
+            return self._read_on(self._batches)
+
+    def batches_from(self, first_id: int) -> BatchList:
+        """Enough to look up that one or any later, which for recent ones is far quicker."""
+        return self._read_on(Known(), Batch.id >= first_id)
+
+    def _read_on(self, known: Known, *conditions: ColumnElement[bool]) -> BatchList:
+        new = select(Batch.__table__).where(Batch.id > known.last_id, *conditions)
+        with self.transaction() as session:
             # Plain rows have the same attributes as the mapped class, and load four times as fast.
             rows = session.connection().execute(new.order_by(Batch.id)).all()
-            self._batches.add(cast(list[Batch], list(map(_BatchRow._make, rows))))
-            return BatchList(self._batches, known[-1].id if known else 0)
+        known.add(cast(list[Batch], list(map(_BatchRow._make, rows))))
+        return BatchList(known, known.last_id)
 
     def highest(self, column: InstrumentedAttribute[int]) -> int:
         with self.transaction() as session:
