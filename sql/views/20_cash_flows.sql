@@ -1,23 +1,22 @@
 -- `held` is the last day's rows of constituents_open. Each table is first cut to the days that have
 -- cash flows, which lets DuckDB skip all earlier ones.
-WITH days AS (SELECT min(date) AS first FROM stored.bond_cash_flows),
-last_days AS (
+WITH last_days AS (
     SELECT date, index_id, rebalanced
     FROM stored.index_levels
     JOIN stored.indexes USING (index_id)
-    WHERE date = last_date AND date >= (FROM days)
+    WHERE date = last_date AND date >= stored.last_days_from()
 ),
 held AS (
     SELECT kept.*
-    FROM (FROM stored.constituents WHERE date >= (FROM days)) AS kept
+    FROM (FROM stored.constituents WHERE date >= stored.last_days_from()) AS kept
     SEMI JOIN (FROM last_days WHERE NOT rebalanced) USING (date, index_id)
     WHERE kept.market_value <> 0
     UNION ALL
     SELECT *
-    FROM (FROM stored.rebalanced_holdings WHERE date >= (FROM days))
+    FROM (FROM stored.rebalanced_holdings WHERE date >= stored.last_days_from())
     SEMI JOIN last_days USING (date, index_id)
 ),
-bond AS (FROM stored.bond_analytics WHERE date >= (FROM days))
+bond AS (FROM stored.bond_analytics WHERE date >= stored.last_days_from())
 SELECT
     held.index_id,
     held.date,

@@ -10,11 +10,11 @@ WITH trades AS (
     GROUP BY ALL
 ),
 -- Each table is first cut to the last days, which lets DuckDB skip all earlier ones.
-days AS (SELECT min(date) AS first FROM next_profile),
 held AS (
     SELECT index_id, date, weighted_avg(modified_duration, weight) AS modified_duration
-    FROM (FROM stored.constituents WHERE date >= (FROM days))
-    JOIN (FROM stored.bond_analytics WHERE date >= (FROM days)) USING (date, isin, family, basis)
+    FROM (FROM stored.constituents WHERE date >= stored.last_days_from())
+    JOIN (FROM stored.bond_analytics WHERE date >= stored.last_days_from())
+        USING (date, isin, family, basis)
     GROUP BY ALL
 )
 SELECT trades.*, trades.modified_duration - held.modified_duration AS duration_change

@@ -11,8 +11,9 @@ import pytest
 import sqlalchemy
 from polars.testing import assert_frame_equal
 
+from closemark import Workspace
 from closemark.families.catalogue import FAMILIES
-from tests.support import REPOSITORY, cli, day
+from tests.support import REPOSITORY, cli, day, published
 
 WORKED = re.findall(r"```sql\n(.*?)```", (REPOSITORY / "docs/warehouse.md").read_text(), re.DOTALL)
 FIRST, LAST = day("2023-11-30"), day("2024-01-31")
@@ -185,3 +186,21 @@ def test_an_exported_warehouse_stands_alone(demo, tmp_path):
                 pl.DataFrame(alone.sql(sql).pl()), demo.query(sql), check_row_order=False
             )
     assert cli("warehouse", "export", path, workspace=demo).code == 2
+
+
+def test_views_that_skip_decades_and_history_lose_no_row(tmp_path):
+    workspace = Workspace(tmp_path)
+    days = ("--from", "2019-11-01", "--to", "2020-01-10")
+    assert cli("demo", *days, "--inputs-only", workspace=workspace).code == 0
+    workspace.run("2019-12-30")
+    assert cli("run", "--family", "mts", workspace=workspace).code == 0
+
+    for name, rows in published(workspace).items():
+        assert workspace.query(f"SELECT count(*) FROM stored.{name}").item() == len(rows)
+    around = (
+        "SELECT DISTINCT date FROM bond_analytics WHERE date BETWEEN '2019-12-31' AND '2020-01-02'"
+    )
+    assert sorted(workspace.query(around)["date"]) == [day("2019-12-31"), day("2020-01-02")]
+    for view in ("cash_flows", "next_profile_summary WHERE duration_change IS NOT NULL"):
+        last = dict(workspace.query(f"SELECT DISTINCT index_id, date FROM {view}").rows())
+        assert (last["CA-HY"], last["MTS-BROAD"]) == (day("2019-12-30"), day("2020-01-10"))

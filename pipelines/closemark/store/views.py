@@ -9,6 +9,7 @@ import hashlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.resources import resource_folder
 from closemark.store.manifest import Manifest
-from closemark.store.results import HISTORY, PUBLICATION, REPLACED_IN
+from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN
 from closemark.store.warehouse import quoted
 
 # Each of these also has a macro, such as index_levels_as_of(12).
@@ -26,6 +27,8 @@ AS_OF_MACROS = (
     *("index_levels", "index_fixings", "index_analytics", "bond_analytics", "constituents"),
     *("constituents_open", "profiles"),
 )
+# These are mostly asked for some days. The levels are often read whole, which a cut would slow.
+_BY_DECADE = ("bond_analytics", "constituents", "contributions", "short_sessions")
 _STORED = re.compile(r'\bstored\."?(\w+)"?')
 _KNOWN_AT = """
     CREATE MACRO stored.known_at(publication_id) AS TABLE
@@ -69,19 +72,43 @@ class Views:
     def _sources(self, kind: str, schema: str = "stored") -> Iterator[str]:
         paths: dict[str, list[str]] = {}
         for path in self.manifest.files:
-            # Files are named one by one: a glob could take in a later publication's.
-            file = quoted(glob.escape(str(self.folder / path)))
-            paths.setdefault(path.rpartition("/")[0], []).append(file)
+            paths.setdefault(path.rpartition("/")[0], []).append(path)
         for name, contract in _contracts().items():
-            for target, prefix, extra in (
-                (schema, "", []),
-                ("history", f"{HISTORY}/", [REPLACED_IN]),
-            ):
-                if listed := ", ".join(paths.get(prefix + name, [])):
-                    source = f"FROM read_parquet([{listed}], hive_partitioning = false)"
-                else:
-                    source = _no_rows(contract, extra)
-                yield f'CREATE {kind} {target}."{name}" AS {source}'
+            own, replaced = paths.get(name), paths.get(f"{HISTORY}/{name}")
+            if own and name in _BY_DECADE and not own[0].endswith(EMPTY):
+                source = self._by_decade(own)
+            else:
+                source = self._read(own) if own else _no_rows(contract, [])
+            yield f'CREATE {kind} {schema}."{name}" AS {source}'
+            source = self._read(replaced) if replaced else _no_rows(contract, [REPLACED_IN])
+            yield f'CREATE {kind} history."{name}" AS {source}'
+        yield f"CREATE OR REPLACE MACRO stored.last_days_from() AS DATE '{self._last_days_from}'"
+
+    def _read(self, paths: list[str]) -> str:
+        # Files are named one by one: a glob could take in a later publication's.
+        listed = ", ".join(quoted(glob.escape(f"{self.folder}/{path}")) for path in paths)
+        return f"FROM read_parquet([{listed}], hive_partitioning = false)"
+
+    def _by_decade(self, paths: list[str]) -> str:
+        """DuckDB opens every file to learn its dates, unless a query's contradict these."""
+        decades: dict[int, list[str]] = {}
+        for path in paths:
+            decades.setdefault(int(path.removesuffix(".parquet")[-4:]) // 10 * 10, []).append(path)
+        return " UNION ALL ".join(
+            f"{self._read(own)} WHERE date BETWEEN DATE '{year}-01-01' AND DATE '{year + 9}-12-31'"
+            for year, own in sorted(decades.items())
+        )
+
+    @property
+    def _last_days_from(self) -> date:
+        """No bond index has an earlier last day. As a constant, it skips files."""
+        days = (
+            known.last_date
+            for family, record in self.manifest.families.items()
+            if any(path.startswith(f"constituents/{family}-") for path in self.manifest.files)
+            for known in record.indexes.values()
+        )
+        return min(filter(None, days), default=date.min)
 
 
 @cache
