@@ -3,8 +3,12 @@
 import math
 
 import numpy as np
+import polars as pl
+import pytest
 
+from closemark import bond_analytics
 from closemark.bonds.yields import RegularFlows, rate_from_dirty_price
+from tests.support import bond, business_days, frame
 
 
 def plain_value(rate, time_to_first, coupon, count):
@@ -27,3 +31,21 @@ def test_every_rate_is_found_from_its_price():
         found = rate_from_dirty_price(flows, price, flows.guess(price))
     # A price has 16 digits, and a bond with a day left turns the last of them into 1e-13 of rate.
     np.testing.assert_allclose(found, rate, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("most_rows", [1, 7, 100])
+def test_no_bit_depends_on_how_rows_are_shared_among_threads(most_rows, monkeypatch):
+    bonds = frame(
+        [
+            bond("REGULAR", "2034-02-15", day_count=None),
+            bond("LISTED", "2031-06-30", day_count="ACT/360"),
+            bond("MATURING", "2024-03-15", day_count=None),
+        ]
+    )
+    days = pl.DataFrame({"date": business_days("2024-01-02", "2024-05-31")})
+    prices = days.join(bonds[["isin"]], how="cross", maintain_order="left_right")
+    prices = prices.with_columns(price=95 + pl.int_range(pl.len()) / 32)
+    in_one = bond_analytics(bonds, prices)
+    assert 0 < in_one["yield_pct"].null_count() < len(days)
+    monkeypatch.setattr("closemark.core.blocks._MOST_ROWS", most_rows)
+    assert bond_analytics(bonds, prices).equals(in_one)

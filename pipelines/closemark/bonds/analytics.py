@@ -1,6 +1,6 @@
 """Accrued interest, income, yield and risk for many bond-days at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,8 @@ from closemark.bonds.notional import as_dates, as_days
 from closemark.bonds.position import Payments, Position
 from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, Periods
-from closemark.bonds.yields import BLOCK_ROWS, START_WITHIN, rate_from_dirty_price, risk_at
+from closemark.bonds.yields import START_WITHIN, rate_from_dirty_price, risk_at
+from closemark.core.blocks import in_blocks
 from closemark.core.lookup import NOWHERE, Positions, day_numbers, places, ranges
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
@@ -57,29 +58,34 @@ class ResolvedBonds:
         """Add `MEASURES`, from `settlement_date` and `clean_price`. Null from maturity on."""
         clean_price = rows["clean_price"].cast(pl.Float64).to_numpy()
         found = np.empty((len(MEASURES), len(rows)))
-        with np.errstate(all="ignore"):  # a price may have no yield
-            for block, position, is_alive in self._blocks(rows):
+
+        def measure(block: slice, position: Position, is_alive: Flags) -> None:
+            with np.errstate(all="ignore"):  # a price may have no yield
                 measures = self._measures(position, clean_price[block], is_alive)
-                for values, name in zip(found, MEASURES, strict=True):
-                    values[block] = measures[name]
-                if not is_alive.all():
-                    found[:, block.start + np.flatnonzero(~is_alive)] = np.nan
+            for values, name in zip(found, MEASURES, strict=True):
+                values[block] = measures[name]
+            if not is_alive.all():
+                found[:, block.start + np.flatnonzero(~is_alive)] = np.nan
+
+        self._by_block(rows, measure)
         named = zip(MEASURES, found, strict=True)
         return rows.hstack([pl.Series(name, values, nan_to_null=True) for name, values in named])
 
     def dirty_price_at_yield(self, rows: pl.DataFrame) -> pl.Series:
         """The inverse of `analytics`, from `settlement_date` and `yield_pct`."""
         yield_pct, found = rows["yield_pct"].to_numpy(), np.empty(len(rows))
-        with np.errstate(all="ignore"):
-            for block, position, is_alive in self._blocks(rows):
-                rate = np.log1p(
-                    yield_pct[block] / 100 / self.periods.spans.frequency.take(position.at)
-                )
+
+        def price(block: slice, position: Position, is_alive: Flags) -> None:
+            with np.errstate(all="ignore"):
+                frequency = self.periods.spans.frequency.take(position.at)
+                rate = np.log1p(yield_pct[block] / 100 / frequency)
                 value = position.regular_flows(self._redemption.take(position.at)).value(rate)
                 if len(odd := self._irregular(position, is_alive)):
                     value[odd] = position.only(odd).listed_flows(self._payments).value(rate[odd])
                 value += position.accrued - position.quoted_accrued
-                found[block] = np.where(is_alive, value, np.nan)
+            found[block] = np.where(is_alive, value, np.nan)
+
+        self._by_block(rows, price)
         return pl.Series("dirty_price", found, nan_to_null=True)
 
     def accrual(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -118,15 +124,16 @@ class ResolvedBonds:
             }
         )
 
-    def _blocks(self, rows: pl.DataFrame) -> Iterator[tuple[slice, Position, Flags]]:
+    def _by_block(self, rows: pl.DataFrame, work: Callable[[slice, Position, Flags], None]) -> None:
         """Some rows at a time, with where each stands, and whether its bond is still alive."""
-        bond, day = self._bond(rows), day_numbers(rows["settlement_date"])
-        at = self.periods.on(bond, day)
-        for first in range(0, len(rows), BLOCK_ROWS):
-            block = slice(first, first + BLOCK_ROWS)
-            settlement = day[block].astype(np.float64)
-            is_alive = settlement < self.effective_maturity.take(bond[block])
-            yield block, Position.of(self.periods, at[block], settlement), is_alive
+        bonds, days = self._bond(rows), day_numbers(rows["settlement_date"])
+
+        def one(block: slice) -> None:
+            bond, settlement = bonds[block], days[block].astype(np.float64)
+            position = Position.of(self.periods, self.periods.on(bond, days[block]), settlement)
+            work(block, position, settlement < self.effective_maturity.take(bond))
+
+        in_blocks(one, len(rows))
 
     def _measures(self, position: Position, clean: Floats, is_alive: Flags) -> dict[str, Floats]:
         frequency = self.periods.spans.frequency.take(position.at)

@@ -16,7 +16,6 @@ from closemark.core.lookup import ranges
 
 Floats = NDArray[np.float64]
 
-BLOCK_ROWS = 20_000  # few enough for the solver's arrays to stay in the processor's cache
 START_WITHIN = (-0.02, 0.2)
 _USUAL_STEPS = 2  # every row takes these, and only the few that need more are picked out
 # The error after a Newton step is about the square of that step.
@@ -123,11 +122,14 @@ def _near_zero(rate: Floats, count: Floats) -> tuple[Floats, Floats]:
 
     By the Bernoulli series of g(z) = 1/(e^z - 1) - 1/z + 1/2 and its slope, at r and at count x r.
     """
-    z = np.stack([rate, count * rate])
+    (g_one, slope_one), (g_all, slope_all) = map(_bernoulli, (rate, count * rate))
+    return (0.5 - g_all) * count + (0.5 + g_one), count * count * slope_all - slope_one
+
+
+def _bernoulli(z: Floats) -> tuple[Floats, Floats]:
     s = z * z
     g = z * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600))))
-    slope = 1 / 12 - s * (1 / 240 - s * (1 / 6048 - s * (1 / 172800 - s * (1 / 5322240))))
-    return (0.5 - g[1]) * count + (0.5 + g[0]), count * count * slope[1] - slope[0]
+    return g, 1 / 12 - s * (1 / 240 - s * (1 / 6048 - s * (1 / 172800 - s * (1 / 5322240))))
 
 
 @dataclass(frozen=True)

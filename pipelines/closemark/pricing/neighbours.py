@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.schedule import PAR
-from closemark.bonds.yields import BLOCK_ROWS, RegularFlows, yield_alone_pct
+from closemark.bonds.yields import RegularFlows, yield_alone_pct
+from closemark.core.blocks import in_blocks
 from closemark.pricing.listing import Listing
 from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices
 
@@ -161,12 +162,14 @@ class Neighbours:
         )
         inputs = [np.broadcast_to(c[:, np.newaxis, :], clean.shape)[priced] for c in columns]
         inputs.append(clean[priced])
-        blocks = [
-            _yield_pct(*(column[first : first + BLOCK_ROWS] for column in inputs))
-            for first in range(0, len(inputs[0]), BLOCK_ROWS)
-        ]
+        found = np.empty(len(inputs[0]))
+
+        def solve(block: slice) -> None:
+            found[block] = _yield_pct(*(column[block] for column in inputs))
+
+        in_blocks(solve, len(found))
         yields = np.full(clean.shape, np.nan)
-        yields[priced] = np.concatenate([[], *blocks])
+        yields[priced] = found
         return yields.reshape(len(clean) * len(FIXINGS), -1)
 
 
