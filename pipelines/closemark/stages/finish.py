@@ -104,7 +104,7 @@ def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
     for name in ("index_levels", "index_analytics"):
         table = contracts.table(name).empty()
         if days and (found := results.table(name, "", *((day, day) for day in days))) is not None:
-            table = found.filter(pl.col("date").is_in(days)).collect(engine="in-memory")
+            table = found.collect(engine="in-memory")
         rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
     return rows.select(
         "index_id",

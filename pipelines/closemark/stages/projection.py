@@ -10,6 +10,7 @@ from closemark.bonds.cash_flows import coming_cash_flows
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
 from closemark.core.arithmetic import divide, ordered_sums
+from closemark.core.dates import month_start
 from closemark.core.errors import DataError
 from closemark.families.base import IndexDefinition
 from closemark.stages.plan import InForce
@@ -52,16 +53,17 @@ def _next_profiles(
     results = writer.base.overlaid(writer.folder, writer.entries)
     own = pl.col("index_id").is_in([index.id for index in indexes])
 
-    def rows(name: str, *wanted: pl.Expr) -> pl.DataFrame:
-        found = results.table(name, in_force.name, (day, day))
+    def rows(name: str, since: date, *wanted: pl.Expr) -> pl.DataFrame:
+        found = results.table(name, in_force.name, (since, day))
         return contracts.table(name).empty() if found is None else found.filter(*wanted).collect()
 
-    today, ahead = pl.col("date") == day, pl.col("effective_date") > day
+    # Next month's profile is dated on the day, earlier in this month, when it was fixed.
+    ahead = month_start(day), pl.col("effective_date") > day, own
     tables = {
-        "bond_analytics": rows("bond_analytics", today),
-        "constituents": rows("constituents", today, own, pl.col("market_value") != 0),
-        "profiles": rows("profiles", ahead, own),
-        "selections": rows("selections", ahead, own),
+        "bond_analytics": rows("bond_analytics", day, pl.lit(True)),
+        "constituents": rows("constituents", day, own, pl.col("market_value") != 0),
+        "profiles": rows("profiles", *ahead),
+        "selections": rows("selections", *ahead),
     }
     assert in_force.family.project is not None, "only such families are projected"
     coming = in_force.family.project(indexes, in_force.feeds(day, day), day, tables).sort(_KEY)
@@ -103,7 +105,7 @@ def write_cash_flows(in_force: InForce, writer: Writer) -> None:
         feeds = in_force.feeds(day, day)
         terms = resolve_terms(feeds.rows("bonds"))
         # A bond with no yield is in default, or has matured.
-        rows = priced.filter(pl.col("date") == day, pl.col("yield_pct").is_not_null()).collect()
+        rows = priced.filter(pl.col("yield_pct").is_not_null()).collect()
         rows = rows.select("date", "family", "basis", "isin", "settlement_date", "accrued")
         rows = with_terms(rows, terms, "terms_id", "currency")
         if not rows.is_empty():

@@ -80,11 +80,10 @@ def _evidence(
         earliest = first - _LEADS.get(name, timedelta())
         rows = results.table(name, family.name, (earliest, last))
         if rows is not None:
-            chosen = rows.filter(pl.col("date").is_between(earliest, last))
             # No proof looks at a label that may be left out.
             columns = contracts.table(name).columns
             wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
-            tables[name] = chosen.select(wanted).collect(engine="in-memory")
+            tables[name] = rows.select(wanted).collect(engine="in-memory")
 
     indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()
     due = [pl.DataFrame(schema={"date": pl.Date, "index_id": pl.String})]

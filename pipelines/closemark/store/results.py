@@ -91,7 +91,7 @@ class Published:
         return path in self.files and (self.files[path][1].last_date or date.max) >= day
 
     def table(self, table: str, family: str = "", *spans: tuple[date, date]) -> pl.LazyFrame | None:
-        """A table for one family or for all. With `spans`, only the files that may have them."""
+        """A table for one family or for all. With `spans`, only its rows of those days."""
         paths = self.paths(f"{table}/{family}-" if family else f"{table}/")
         if spans:
             years = [(y, first) for first, last in spans for y in range(first.year, last.year + 1)]
@@ -100,7 +100,11 @@ class Published:
                 for path in paths
                 if any(path.endswith(f"{y}.parquet") and self.reaches(path, d) for y, d in years)
             ]
-        return pl.scan_parquet([self.files[p][0] / p for p in paths], glob=False) if paths else None
+        if not paths:
+            return None
+        rows = pl.scan_parquet([self.files[path][0] / path for path in paths], glob=False)
+        within = [pl.col("date").is_between(*span) for span in spans]
+        return rows.filter(pl.any_horizontal(within)) if spans else rows
 
     def state(self, family: str, step: str, year: int) -> dict[str, pl.DataFrame]:
         prefix, suffix = state_file(family, step, "*", year).split("*")
