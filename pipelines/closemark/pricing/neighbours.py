@@ -46,8 +46,10 @@ class Neighbours:
             return np.zeros(0, dtype=bool)
         near = self._nearest(bond, since, now)
         agree = np.ones(len(bond), dtype=bool)
-        for yields in (self._bid_yields, self._offer_yields(bond, near, since, now)):
-            own, theirs = _changes_bp(yields, bond, near, since, now)
+        for own, theirs in (
+            _changes_bp(self._bid_yields, bond, near, since, now),
+            self._offer_changes_bp(bond, near, since, now),
+        ):
             median = _median(theirs)
             agree &= np.abs(own - median) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(median))
         return agree
@@ -141,39 +143,51 @@ class Neighbours:
 
     @cached_property
     def _bid_yields(self) -> Prices:
-        return self._yields_pct(self.bid, ~np.isnan(self.bid))
+        """Moment x bond."""
+        of_day = (column[:, np.newaxis, :] for column in self._terms)
+        return _yields_pct(*of_day, self.bid).reshape(len(self.bid) * len(FIXINGS), -1)
 
-    def _offer_yields(
+    def _offer_changes_bp(
         self, bond: Positions, near: Positions, since: Positions, now: Positions
-    ) -> Prices:
-        """Only those of these bonds and their neighbours, at their two moments."""
-        wanted = self.nowhere()
-        for moment in (since, now):
-            wanted[moment, bond] = wanted[moment, near] = True
-        return self._yields_pct(self.offer, wanted.reshape(self.offer.shape))
+    ) -> tuple[Prices, Prices]:
+        """Like `_changes_bp`. Few offers are ever asked about, so only these are solved."""
+        bonds = np.vstack([bond, near])
+        before, after = (
+            _yields_pct(
+                *(column[day, bonds] for column in self._terms), self.offer[day, time, bonds]
+            )
+            for day, time in (np.divmod(moment, len(FIXINGS)) for moment in (since, now))
+        )
+        changes = 100 * (after - before)
+        return changes[0], np.where(near >= 0, changes[1:], np.nan)
 
-    def _yields_pct(self, clean: Prices, wanted: Flags) -> Prices:
-        """Moment x bond. Only changes count, so every bond is taken as regular and as settled."""
-        priced = wanted & (self._years > 0)[:, np.newaxis, :]
-        columns = (
+    @cached_property
+    def _terms(self) -> tuple[Prices, Prices, Prices]:
+        """Day x bond: the years left, the coupon and its frequency."""
+        return (
             self._years,
             self.listing.term(pl.col("coupon_pct").fill_null(0.0)),
             self.listing.term(pl.col("frequency").cast(pl.Float64)),
         )
-        inputs = [np.broadcast_to(c[:, np.newaxis, :], clean.shape)[priced] for c in columns]
-        inputs.append(clean[priced])
-        found = np.empty(len(inputs[0]))
 
-        def solve(block: slice) -> None:
-            found[block] = _yield_pct(*(column[block] for column in inputs))
 
-        in_blocks(solve, len(found))
-        yields = np.full(clean.shape, np.nan)
-        yields[priced] = found
-        return yields.reshape(len(clean) * len(FIXINGS), -1)
+def _yields_pct(*terms_and_price: Prices) -> Prices:
+    """`_yield_pct` for arrays that broadcast together. NaN with no price, or no life left."""
+    years, *_, clean = columns = np.broadcast_arrays(*terms_and_price)
+    priced = ~np.isnan(clean) & (years > 0)
+    inputs = [column[priced] for column in columns]
+    found, yields = np.empty(len(inputs[0])), np.full(clean.shape, np.nan)
+
+    def solve(block: slice) -> None:
+        found[block] = _yield_pct(*(column[block] for column in inputs))
+
+    in_blocks(solve, len(found))
+    yields[priced] = found
+    return yields
 
 
 def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Prices) -> Prices:
+    """Only changes count, so every bond is taken as regular and as settled."""
     periods, coupon = years * frequency, coupon_pct / frequency
     later = np.ceil(periods) - 1
     to_next = periods - later

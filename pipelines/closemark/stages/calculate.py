@@ -18,7 +18,7 @@ from closemark.stages.restating import changed_figures
 from closemark.stages.run import Run, code_version
 from closemark.store import files
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
-from closemark.store.results import Published, Writer, stamp, table_file
+from closemark.store.results import Published, Writer, restatements_file, stamp, table_prefix
 from closemark.store.years import close_years
 
 # Decisions on a day for which an index waits are not published, and the operator needs them.
@@ -85,7 +85,7 @@ def _stage(engine: Engine, years: Years) -> Staged:
     with writer.in_the_background():
         _merge_years(merger, years, writer, staged)
     for name in engine.family.tables if plan.jobs else ():
-        close_years(writer, f"{name}/{plan.family}-", engine.goes_on_from)
+        close_years(writer, table_prefix(name, plan.family), engine.goes_on_from)
 
     for number, job in enumerate(plan.jobs):
         for index_id in job.targets:
@@ -126,7 +126,7 @@ def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -
         ]
     if restated:
         figures = pl.concat(restated).sort(contracts.table("restatements").key)
-        path = table_file("restatements", plan.family, run.pin.id)
+        path = restatements_file(plan.family, run.pin.id)
         writer.write(path, figures.with_columns(stamp(run.pin.id)))
     if waiting:
         with files.replacing(engine.folder / "waiting.parquet") as temporary:

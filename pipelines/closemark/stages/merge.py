@@ -19,7 +19,7 @@ from closemark.families.base import IndexDefinition
 from closemark.stages.compare import OLD, Comparison, only_added
 from closemark.stages.engine import Calculated, Engine
 from closemark.store.manifest import IndexRecord
-from closemark.store.results import PUBLICATION, stamp, state_file
+from closemark.store.results import PUBLICATION, stamp, state_file, table_prefix
 from closemark.store.years import Year
 
 Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
@@ -54,7 +54,8 @@ class Merger:
             fresh = pl.concat(parts) if parts else contract.empty()
             if owner != "index_id" and len({result.piece.job for result in results}) > 1:
                 fresh = fresh.unique(contract.key)
-            yield self._merge(contract, Year(f"{name}/{self.engine.family.name}-", year), fresh)
+            files = Year(table_prefix(name, self.engine.family.name), year)
+            yield self._merge(contract, files, fresh)
 
     def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
         """The year's state files that change, with their new rows."""

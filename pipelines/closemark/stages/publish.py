@@ -15,7 +15,7 @@ from closemark.store import files, publication
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now
 from closemark.store.manifest import Manifest, Record, current_manifest
-from closemark.store.results import PUBLICATION, Published, Writer, stamp, table_file
+from closemark.store.results import PUBLICATION, Published, Writer, restatements_file, stamp
 
 _RUNS = "runs/all.parquet"
 
@@ -89,7 +89,7 @@ def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manif
 def restated(run: Run, staged: Mapping[str, Staged]) -> tuple[pl.DataFrame, dict[str, int]]:
     """The levels that the run changes, and how many rows of each table."""
     results = staged_results(run, run.base, staged)
-    found = (results.read(table_file("restatements", family, run.pin.id)) for family in staged)
+    found = (results.read(restatements_file(family, run.pin.id)) for family in staged)
     figures = [rows.drop(PUBLICATION) for rows in found if rows is not None]
     counts = sum((Counter(each.restated_rows) for each in staged.values()), Counter[str]())
     levels = changed_levels(pl.concat([contracts.table("restatements").empty(), *figures]))

@@ -18,7 +18,7 @@ from closemark.stages.plan import InForce, Plan
 from closemark.stages.run import Request, Run
 from closemark.stages.schedule_outline import OCCASIONS, QUARTER_START
 from closemark.store.files import write_text
-from closemark.store.results import Published, table_file
+from closemark.store.results import Published, restatements_file
 
 _MOST_ROWS_LOGGED = 500
 
@@ -96,7 +96,7 @@ def outcomes(context: Context, report: RunReport) -> dict[str, dict[str, Any]]:
         name
         for name, record in manifest.families.items()
         if advanced & record.indexes.keys()
-        or table_file("restatements", name, report.run_id) in manifest.files
+        or restatements_file(name, report.run_id) in manifest.files
     }
     return {
         family: {

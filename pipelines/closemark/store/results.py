@@ -7,15 +7,12 @@ earlier one, and an earlier one's folder can be pruned.
 
 import hashlib
 import io
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
-from itertools import takewhile
 from pathlib import Path
 from typing import cast
 
@@ -34,8 +31,13 @@ REPLACED_IN = "replaced_in"
 _MOST_ROWS_WAITING = 2_000_000  # to be written, which is about a year of one family
 
 
-def table_file(table: str, family: str, year: int) -> str:
-    return f"{table}/{family}-{year}.parquet"
+def table_prefix(table: str, family: str) -> str:
+    """How the paths of a family's files of a table begin."""
+    return f"{table}/{family}-"
+
+
+def restatements_file(family: str, run_id: int) -> str:
+    return f"{table_prefix('restatements', family)}{run_id}.parquet"
 
 
 def state_file(family: str, step: str, name: str, year: int) -> str:
@@ -79,12 +81,7 @@ class Published:
 
     def paths(self, prefix: str) -> list[str]:
         """Those that begin so, in order."""
-        first = bisect_left(self._in_order, prefix)
-        return list(takewhile(lambda path: path.startswith(prefix), self._in_order[first:]))
-
-    @cached_property
-    def _in_order(self) -> list[str]:
-        return sorted(self.files)
+        return sorted(path for path in self.files if path.startswith(prefix))
 
     def reaches(self, path: str, day: date) -> bool:
         """Whether there is such a file, and it may have rows dated `day` or later."""
@@ -92,7 +89,7 @@ class Published:
 
     def table(self, table: str, family: str = "", *spans: tuple[date, date]) -> pl.LazyFrame | None:
         """A table for one family or for all. With `spans`, only its rows of those days."""
-        paths = self.paths(f"{table}/{family}-" if family else f"{table}/")
+        paths = self.paths(table_prefix(table, family) if family else f"{table}/")
         if spans:
             years = [(y, first) for first, last in spans for y in range(first.year, last.year + 1)]
             paths = [
@@ -131,7 +128,8 @@ class Writer:
         with ThreadPoolExecutor(1) as self._pool:
             try:
                 yield
-                self._wait(-1)
+                while self._writing:
+                    self._wait_for_one()
             finally:
                 self._pool = None
 
@@ -140,11 +138,11 @@ class Writer:
             self._write(path, rows, dated_by)
         else:
             self._writing.append((self._pool.submit(self._write, path, rows, dated_by), len(rows)))
-            self._wait(_MOST_ROWS_WAITING)
+            while sum(count for _, count in self._writing) > _MOST_ROWS_WAITING:
+                self._wait_for_one()
 
-    def _wait(self, rows_left: int) -> None:
-        while self._writing and sum(rows for _, rows in self._writing) > rows_left:
-            self._writing.popleft()[0].result()
+    def _wait_for_one(self) -> None:
+        self._writing.popleft()[0].result()
 
     def _write(self, path: str, rows: pl.DataFrame, dated_by: str | None) -> None:
         if rows.is_empty() and not path.endswith(EMPTY):

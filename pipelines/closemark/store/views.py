@@ -19,7 +19,7 @@ from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.resources import resource_folder
 from closemark.store.manifest import Manifest
-from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN
+from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN, table_prefix
 from closemark.store.warehouse import quoted
 
 # Each of these also has a macro, such as index_levels_as_of(12).
@@ -105,7 +105,10 @@ class Views:
         days = (
             known.last_date
             for family, record in self.manifest.families.items()
-            if any(path.startswith(f"constituents/{family}-") for path in self.manifest.files)
+            if any(
+                path.startswith(table_prefix("constituents", family))
+                for path in self.manifest.files
+            )
             for known in record.indexes.values()
         )
         return min(filter(None, days), default=date.min)
