@@ -1,17 +1,142 @@
-"""Writes this format's sample workspace: `python -m tests.store.released.make`.
+"""Writes a release's sample workspace: `python -m tests.store.released.make`.
 
-Run it once, when a format is released. The samples of earlier formats are never made again.
+Run it once, with the code of the release. A sample is never made again with later code.
+
+All four families stand at `STOPS_ON`, with a restatement, a forward correction, a price decision
+and a pending correction behind them. Beside the workspace the archive has `later/`, the files of
+the days that follow, and `expected/`, the levels that the release had and went on to.
 """
 
+import lzma
 import os
 import shutil
 import tarfile
 import tempfile
+from datetime import date
 from pathlib import Path
 
+import polars as pl
+
+from closemark import Workspace
+from closemark.core import contracts
+from closemark.demo.market import demo_files
+from closemark.demo.scenario import Scenario
 from closemark.store.formats import FORMAT
-from tests.stages.market import CONFIG, moved, small_workspace
-from tests.support import send
+from tests.support import cli
+
+FIRST, STOPS_ON, LAST = date(2023, 12, 18), date(2024, 2, 20), date(2024, 3, 5)
+RESTATED_AT, FORWARD_AT = date(2024, 1, 24), date(2024, 2, 7)
+CONFIG = """\
+synthetic = true
+indexes = ["MTS-BROAD", "MTS-BROAD-MID", "CA-HY", "CFIIXPVE", "CARD-UNIVERSE-USD", "UKXS"]
+
+[store]
+keep_days = 0
+"""
+LEVELS = "FROM index_levels ORDER BY ALL"
+_ONLY = {
+    "markets": pl.col("country").is_in(["DE", "JP", "US"]),
+    "fx": pl.col("base").is_in(["EUR", "JPY", "USD"])
+    & pl.col("quote").is_in(["EUR", "JPY", "USD"]),
+    "underlyings": pl.col("underlying") == "FTSE100",
+    "borrow_fees": pl.col("underlying") == "FTSE100",
+    "rates": pl.col("rate_id") == "SONIA",
+}
+
+
+def small_market():
+    """A few of the demo's bonds and series, by feed."""
+    parts = {}
+    for file in demo_files(Scenario(first=FIRST, last=LAST)):
+        parts.setdefault(file.feed, []).append(file.rows())
+    feeds = {feed: pl.concat(rows, how="diagonal_relaxed") for feed, rows in parts.items()}
+    feeds.pop("ticks", None)
+    is_corporate = ~pl.col("sector").is_in(["sovereign", "bill", "covered"])
+    wanted = (
+        feeds["bonds"]
+        .filter(pl.col("isin").is_in(feeds["prices"]["isin"].implode()))
+        .filter(is_corporate | (_ONLY["markets"] & (pl.col("sector") == "sovereign")))
+        .filter(
+            pl.int_range(pl.len()).over("currency") % pl.when(is_corporate).then(5).otherwise(2)
+            == 0
+        )
+    )
+    for feed, rows in feeds.items():
+        if "isin" in rows.columns:
+            rows = rows.filter(pl.col("isin").is_in(wanted["isin"].implode()).fill_null(True))
+        feeds[feed] = rows.filter(_ONLY.get(feed, True))
+    feeds["ratings"] = feeds["ratings"].filter(
+        pl.col("issuer").is_in(wanted["issuer"].implode()).fill_null(True),
+        _ONLY["markets"].fill_null(True),
+    )
+    return feeds
+
+
+def deliver(feeds, folder, after, through):
+    """The rows that a vendor would have sent between the two days."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for feed, rows in feeds.items():
+        properties = contracts.feed(feed).properties
+        if "datedBy" in properties and "reachDays" not in properties:
+            rows = rows.filter(pl.col("date").is_between(after, through, closed="right"))
+        elif after != date.min:
+            continue
+        if not rows.is_empty():
+            rows.write_csv(folder / f"{feed}_{through}.csv")
+
+
+def largest(workspace, index_id, day):
+    held = f"FROM constituents WHERE index_id = '{index_id}' AND date = '{day}'"
+    return workspace.query(f"{held} ORDER BY weight DESC").row(0, named=True)
+
+
+def correct(workspace, feeds, name, index_id, day):
+    """Send one close of the index's largest bond again, a little higher."""
+    isin = largest(workspace, index_id, day)["isin"]
+    rows = feeds["prices"].filter(
+        pl.col("fixing").fill_null("17:15") == "17:15", date=day, isin=isin
+    )
+    higher = rows.with_columns((pl.col("price") + 0.05).round(4))
+    higher.write_csv(workspace.path / "inbox" / f"prices_{name}.csv")
+
+
+def write_sample(root):
+    feeds, inbox = small_market(), root / "inbox"
+    deliver(feeds, inbox, date.min, RESTATED_AT)
+    (root / "closemark.toml").write_text(CONFIG)
+    workspace = Workspace(root)
+    workspace.backfill()
+    correct(workspace, feeds, "restated", "CA-HY", date(2024, 1, 10))
+    workspace.restate("A correction")
+
+    deliver(feeds, inbox, RESTATED_AT, FORWARD_AT)
+    workspace.run()
+    terms = feeds["bonds"].filter(isin=largest(workspace, "MTS-BROAD", FORWARD_AT)["isin"])
+    terms.with_columns(pl.col("coupon_pct") + 0.125).write_csv(inbox / "bonds_forward.csv")
+    workspace.restate("Right from now on", forward=True)
+
+    deliver(feeds, inbox, FORWARD_AT, STOPS_ON)
+    workspace.ingest()
+    bond = largest(workspace, "CA-HY", FORWARD_AT)
+    override = (bond["isin"], "--price", round(bond["clean_price"], 1))
+    decided = ("--date", "2024-02-13", "--reason", "A dealer's price")
+    result = cli("prices", "override", *override, *decided, workspace=workspace)
+    assert result.code == 0, result.err
+    workspace.run()
+    correct(workspace, feeds, "pending", "CARD-UNIVERSE-USD", date(2024, 1, 31))
+    assert {index.last_date for index in workspace.run().indexes} == {STOPS_ON}
+    deliver(feeds, root / "later", STOPS_ON, LAST)
+
+
+def write_expected(root, copy):
+    (root / "expected").mkdir()
+    workspace = Workspace(shutil.copytree(root, copy, symlinks=True))
+    workspace.query(LEVELS).write_parquet(root / "expected" / "published.parquet")
+    shutil.copytree(root / "later", copy / "inbox", dirs_exist_ok=True)
+    workspace.run()
+    workspace.query(LEVELS).write_parquet(root / "expected" / "gone_on.parquet")
+    workspace.restate("The pending one")
+    workspace.query(LEVELS).write_parquet(root / "expected" / "restated.parquet")
 
 
 def anonymous(entry):
@@ -22,14 +147,10 @@ def anonymous(entry):
 if __name__ == "__main__":
     os.environ["LOGNAME"] = "operator"
     root = Path(tempfile.gettempdir()) / "closemark-sample"
-    config = "synthetic = true\n" + CONFIG + "[store]\nkeep_days = 0\n"
-    workspace = small_workspace(root, config=config)
-    workspace.backfill()
-    send(workspace, prices_restated=moved("2023-12-29"))
-    workspace.restate("A correction")
-    send(workspace, prices_pending=moved("2024-01-10"))
-    workspace.run()
-    workspace.query("FROM index_levels ORDER BY ALL").write_parquet(root / "levels.parquet")
-    with tarfile.open(Path(__file__).with_name(f"format-{FORMAT}.tar.xz"), "w:xz") as archive:
+    write_sample(root)
+    with tempfile.TemporaryDirectory() as folder:
+        write_expected(root, Path(folder) / "copy")
+    sample = Path(__file__).with_name(f"format-{FORMAT}-families.tar.xz")
+    with tarfile.open(sample, "x:xz", preset=9 | lzma.PRESET_EXTREME) as archive:
         archive.add(root, ".", filter=anonymous)
     shutil.rmtree(root)
