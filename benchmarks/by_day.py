@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from closemark.core import contracts
-from closemark.stages.context import Context
-from closemark.stages.ingest import ingest
+from closemark.stages.intake.ingest import ingest
+from closemark.stages.run.context import Context
 from closemark.store import files
 from closemark.store.ledger_schema import Batch, InboxFile
 from closemark.store.packs import write_packs

@@ -9,7 +9,7 @@ from airflow.sdk import DAG, Param, task
 
 @task(multiple_outputs=False)
 def request(params: Any = None) -> tasks.Json:
-    from closemark.stages.run import Request
+    from closemark.stages.run.run import Request
 
     return tasks.checked_request(
         Request(

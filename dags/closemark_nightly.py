@@ -17,8 +17,8 @@ from airflow.sdk import (
 )
 from closemark_alerts import notify_once
 
-from closemark.stages.schedule_clock import EUROPE, NIGHTLY_CRON, business_date, start_of
-from closemark.stages.schedule_outline import FEEDS, STAGES
+from closemark.stages.scheduling.clock import EUROPE, NIGHTLY_CRON, business_date, start_of
+from closemark.stages.scheduling.outline import FEEDS, STAGES
 
 # With a first night, Airflow makes a run for each one that it missed. Without, it makes only the
 # latest, which takes every index through the missed days.
@@ -29,7 +29,7 @@ POKE_SECONDS = float(os.environ.get("CLOSEMARK_POKE_SECONDS") or 120)
 @task(multiple_outputs=False)
 def night(params: Any = None, dag_run: Any = None) -> tasks.Json:
     """The date given, else that of the night in which the run was due."""
-    from closemark.stages.run import Request
+    from closemark.stages.run.run import Request
 
     day = params["date"] or business_date(dag_run.logical_date or dag_run.run_after)
     tasks.log.info("The business date is %s", day)
@@ -45,7 +45,7 @@ def night(params: Any = None, dag_run: Any = None) -> tasks.Json:
 @task.branch
 def due(request: tasks.Json) -> list[str]:
     """Wait only for the feeds that are due tonight."""
-    from closemark.stages.schedule_feeds import due_feeds
+    from closemark.stages.scheduling.feeds import due_feeds
 
     return [f"wait.{feed}" for feed in due_feeds(tasks.workspace(), request)]
 
@@ -53,7 +53,7 @@ def due(request: tasks.Json) -> list[str]:
 # The feed's deadline ends the wait, and no worker is held between two looks.
 @task.sensor(mode="reschedule", poke_interval=POKE_SECONDS)
 def wait(request: tasks.Json, feed: str) -> bool:
-    from closemark.stages.schedule_feeds import look
+    from closemark.stages.scheduling.feeds import look
 
     sighting = look(tasks.workspace(), request, feed, datetime.now(UTC))
     for line in sighting.awaited:

@@ -10,7 +10,7 @@ from airflow.sdk import DAG, Param, task
 
 @task(multiple_outputs=False)
 def request(params: Any = None) -> tasks.Json:
-    from closemark.stages.corrections import restate_request
+    from closemark.stages.operations.corrections import restate_request
 
     return tasks.checked_request(
         restate_request(

@@ -15,8 +15,8 @@ from closemark_alerts import on_failure
 from closemark.core.errors import DataError, UsageError
 
 if TYPE_CHECKING:
-    from closemark.stages.context import Context
-    from closemark.stages.run import Request, Run
+    from closemark.stages.run.context import Context
+    from closemark.stages.run.run import Request, Run
 
 Json = dict[str, Any]
 T = TypeVar("T")
@@ -43,7 +43,7 @@ def workspace() -> "Context":
 
     tune_process()  # each task has a process of its own
 
-    from closemark.stages.context import Context
+    from closemark.stages.run.context import Context
     from closemark.store.layout import find_workspace
 
     return Context.open(find_workspace())
@@ -57,7 +57,7 @@ def given(value: T | None) -> T:
 
 
 def resumed(number: int | None) -> "Run":
-    from closemark.stages.run import Run
+    from closemark.stages.run.run import Run
 
     known = given(number)
     return Run.resume(workspace(), known)
@@ -84,7 +84,7 @@ def checked_request(request: "Request") -> Json:
 @task
 def ingest(feed: str) -> None:
     """Store the inbox's new files of one feed. A refused file fails the task."""
-    from closemark.stages import ingest as stage
+    from closemark.stages.intake import ingest as stage
 
     report = stage.ingest(workspace(), feed=feed, track=logged)
     for stored in report.stored:
@@ -102,7 +102,7 @@ def bonds(request: Json | None) -> None:
 @task(trigger_rule=TriggerRule.ALL_DONE)
 def inbox(request: Json | None) -> list[str]:
     """The other feeds that have new files."""
-    from closemark.stages.ingest import new_files
+    from closemark.stages.intake.ingest import new_files
 
     given(request)
     return sorted(new_files(workspace()).keys() - {"", "bonds"})
@@ -111,7 +111,7 @@ def inbox(request: Json | None) -> list[str]:
 @task(trigger_rule=TriggerRule.ALL_DONE)
 def begin(request: Json | None) -> int:
     """Pin the inputs, and the publication to build on."""
-    from closemark.stages.run import Request, Run
+    from closemark.stages.run.run import Request, Run
 
     asked = Request.model_validate(given(request))
     return Run.begin(workspace(), asked).pin.id
@@ -120,7 +120,7 @@ def begin(request: Json | None) -> int:
 @task
 def check(number: int) -> int:
     """Run the quality checks. Nothing is calculated or published unless they have run."""
-    from closemark.stages import gate
+    from closemark.stages.gate import checks as gate
 
     gate.check(resumed(number), logged)
     return number
@@ -128,7 +128,7 @@ def check(number: int) -> int:
 
 @task
 def failed_checks(number: int) -> list[list[str]]:
-    from closemark.stages import gate
+    from closemark.stages.gate import checks as gate
 
     return [list(each) for each in gate.failed_checks(resumed(number)).items()]
 
@@ -142,7 +142,7 @@ def failed(label_and_message: list[str]) -> None:
 # What stopped a family is sent once, by its `outcome`.
 @task(on_failure_callback=None)
 def family_stage(number: int, family: str, stage: str) -> None:
-    from closemark.stages.schedule_stages import advance, reason_to_skip
+    from closemark.stages.scheduling.tasks import advance, reason_to_skip
 
     run = resumed(number)
     if reason := reason_to_skip(run, family, stage):
@@ -158,7 +158,7 @@ def families(number: int) -> list[str]:
 @task(on_failure_callback=None, map_index_template="{{ task.op_kwargs.family }}")
 def calculate(number: int, family: str) -> None:
     """All of a family's stages over the whole range, from the first that has not finished."""
-    from closemark.stages.schedule_stages import advance
+    from closemark.stages.scheduling.tasks import advance
 
     log.info("Ran %s", ", ".join(advance(resumed(number), family, track=logged)))
 
@@ -166,7 +166,7 @@ def calculate(number: int, family: str) -> None:
 @task(trigger_rule=TriggerRule.ALL_DONE, outlets=[PUBLICATION])
 def publish(number: int | None, outlet_events: Any = None) -> None:
     """Publish the families that got through, in one swap."""
-    from closemark.stages import publish as stage
+    from closemark.stages.pipeline import publish as stage
 
     publication = stage.publish(resumed(number)).publication
     if publication is None:
@@ -177,8 +177,8 @@ def publish(number: int | None, outlet_events: Any = None) -> None:
 @task(trigger_rule=TriggerRule.ALL_DONE, multiple_outputs=False)
 def finish(number: int | None) -> Json:
     """Close the run, and say what became of each family."""
-    from closemark.stages import finish as stage
-    from closemark.stages.schedule_stages import in_words, outcomes
+    from closemark.stages.pipeline import finish as stage
+    from closemark.stages.scheduling.tasks import in_words, outcomes
 
     run = resumed(number)
     result = stage.finish(run)
@@ -194,7 +194,7 @@ def run_again(request: Json, first: Json | None, ti: Any = None, outlet_events: 
     if not overtaken:
         ti.xcom_push("return_value", {})  # else each task that asks for it logs an error
         raise AirflowSkipException("No other run published a family first.")
-    from closemark.stages.schedule_stages import in_words, outcomes, run_overtaken
+    from closemark.stages.scheduling.tasks import in_words, outcomes, run_overtaken
 
     context = workspace()
     result = run_overtaken(context, request, overtaken, logged)
@@ -207,7 +207,7 @@ def run_again(request: Json, first: Json | None, ti: Any = None, outlet_events: 
 @task(trigger_rule=TriggerRule.ALL_DONE)
 def report(first: Json | None) -> None:
     """Write the overview and the factsheets, which also show what a failed night lacks."""
-    from closemark.stages.report import write_reports
+    from closemark.stages.operations.report import write_reports
 
     given(first)
     log.info("The report is %s", write_reports(workspace(), track=logged))

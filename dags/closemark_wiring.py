@@ -6,7 +6,7 @@ import closemark_tasks as tasks
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Param, TaskGroup, TriggerRule
 
-from closemark.stages.schedule_outline import STAGES
+from closemark.stages.scheduling.outline import STAGES
 
 
 def day_param(description: str) -> Param:

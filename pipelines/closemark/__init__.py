@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from closemark.core.errors import ClosemarkError, DataError, UsageError
-    from closemark.stages.analytics import bond_analytics
+    from closemark.stages.queries.analytics import bond_analytics
     from closemark.workspace import Workspace
 
 __all__ = ["ClosemarkError", "DataError", "UsageError", "Workspace", "bond_analytics"]
@@ -16,7 +16,7 @@ _HOMES = {
     "DataError": "closemark.core.errors",
     "UsageError": "closemark.core.errors",
     "Workspace": "closemark.workspace",
-    "bond_analytics": "closemark.stages.analytics",
+    "bond_analytics": "closemark.stages.queries.analytics",
 }
 
 

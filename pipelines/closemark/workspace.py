@@ -9,15 +9,15 @@ from typing import TypeVar
 import polars as pl
 
 from closemark.core.errors import DataError, UsageError
-from closemark.stages import gate
-from closemark.stages.context import Context
-from closemark.stages.corrections import restate_request, withdraw
-from closemark.stages.finish import RunReport
-from closemark.stages.ingest import IngestReport, ingest
-from closemark.stages.pipeline import run_pipeline
-from closemark.stages.run import Request
-from closemark.stages.status import Status, status
-from closemark.stages.verify import Verification, verify
+from closemark.stages.gate import checks as gate
+from closemark.stages.intake.ingest import IngestReport, ingest
+from closemark.stages.operations.corrections import restate_request, withdraw
+from closemark.stages.operations.status import Status, status
+from closemark.stages.operations.verify import Verification, verify
+from closemark.stages.pipeline.finish import RunReport
+from closemark.stages.pipeline.sequence import run_pipeline
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request
 from closemark.store import query
 from closemark.store.layout import Layout, find_workspace
 from closemark.store.warehouse import repair

@@ -8,8 +8,8 @@ import pytest
 
 from closemark.families.catalogue import FAMILIES
 from closemark.ingest.inbox import vendor_feeds
-from closemark.stages.family_stages import family_stages
-from closemark.stages.schedule_outline import FEEDS, OCCASIONS, STAGES
+from closemark.stages.pipeline.family_stages import family_stages
+from closemark.stages.scheduling.outline import FEEDS, OCCASIONS, STAGES
 from tests.dags.driver import DAGS, airflow_environment
 
 _PARSE = """
@@ -51,7 +51,7 @@ def parsed(tmp_path_factory):
 
 def test_the_dags_parse_without_polars_or_great_expectations(parsed):
     assert parsed["dags"] == ["closemark_backfill", "closemark_nightly", "closemark_restate"]
-    assert "closemark.stages.schedule_outline" in parsed["modules"]
+    assert "closemark.stages.scheduling.outline" in parsed["modules"]
     assert not {"polars", "great_expectations", "duckdb"} & set(parsed["modules"])
 
 

@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock
 
 from closemark import Workspace
-from closemark.stages.schedule_outline import OCCASIONS, STAGES
+from closemark.stages.scheduling.outline import OCCASIONS, STAGES
 from closemark.store.layout import Layout
 from tests.dags import vendors
 from tests.dags.cluster import until

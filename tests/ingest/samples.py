@@ -10,7 +10,7 @@ from closemark.core import contracts
 from closemark.core.sources import Source, resolve
 from closemark.ingest.parsing import parse_file
 from closemark.ingest.reading import Reading
-from closemark.stages.context import Context
+from closemark.stages.run.context import Context
 from closemark.store.inputs import Inputs
 
 BUND, OAT, BTP = "DE0001102580", "FR0013200813", "IT0005090318"

@@ -13,9 +13,9 @@ from closemark.core.config import Config, validated
 from closemark.core.errors import DataError
 from closemark.core.sources import vendor_feeds
 from closemark.families.catalogue import all_indexes
-from closemark.stages import ingest
-from closemark.stages.context import Context
-from closemark.stages.decisions import store_decision
+from closemark.stages.intake import ingest
+from closemark.stages.intake.decisions import store_decision
+from closemark.stages.run.context import Context
 from tests.ingest.samples import BTP, BUND, CLEAN, OAT, cells_of, in_force, stored
 from tests.support import bond, business_days, cli, make_workspace, published, send
 

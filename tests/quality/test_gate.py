@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 
 from closemark import Workspace
-from closemark.stages import gate
-from closemark.stages.context import Context
-from closemark.stages.run import Request, Run
+from closemark.stages.gate import checks as gate
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request, Run
 from closemark.store.ledger_quality import QualityCheck, QualityFinding
 from tests.quality.market import (
     BAD_DAY,

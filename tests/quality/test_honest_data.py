@@ -6,11 +6,11 @@ import polars as pl
 
 from closemark import Workspace
 from closemark.demo.scenario import Scenario
-from closemark.stages import gate
-from closemark.stages.context import Context
-from closemark.stages.demo import write_demo
-from closemark.stages.gate_status import listed
-from closemark.stages.run import Request, Run
+from closemark.stages.gate import checks as gate
+from closemark.stages.gate.listing import listed
+from closemark.stages.operations.demo import write_demo
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request, Run
 from closemark.store.inputs import Inputs
 from closemark.store.layout import Layout
 from closemark.store.ledger_quality import QualityCheck

@@ -5,7 +5,7 @@ import polars as pl
 from closemark import Workspace
 from closemark.demo.scenario import Scenario
 from closemark.families.catalogue import family_named
-from closemark.stages.demo import write_demo
+from closemark.stages.operations.demo import write_demo
 from tests.quality.market import changed, scaled
 from tests.support import day
 

@@ -14,7 +14,7 @@ import time
 import great_expectations  # noqa: F401
 from sqlalchemy import Engine, event
 
-import closemark.stages.corrections  # noqa: F401
+import closemark.stages.operations.corrections  # noqa: F401
 from closemark.cli.main import main
 
 

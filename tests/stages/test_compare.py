@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from closemark.core import contracts
-from closemark.stages.compare import Comparison, only_added
+from closemark.stages.calculation.compare import Comparison, only_added
 from tests.support import day
 
 

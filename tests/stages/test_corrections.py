@@ -8,10 +8,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from closemark import DataError, UsageError
-from closemark.stages.context import Context
-from closemark.stages.family_stages import family_stages, run_stage
-from closemark.stages.ingest import ingest
-from closemark.stages.run import Request, Run
+from closemark.stages.intake.ingest import ingest
+from closemark.stages.pipeline.family_stages import family_stages, run_stage
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request, Run
 from tests.stages.market import (
     AMOUNTS,
     BONDS,

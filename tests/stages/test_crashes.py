@@ -13,12 +13,12 @@ import duckdb
 import pytest
 
 from closemark import Workspace
-from closemark.stages.context import Context
-from closemark.stages.family_stages import family_stages, run_stage
-from closemark.stages.finish import finish
-from closemark.stages.ingest import ingest
-from closemark.stages.publish import publish
-from closemark.stages.run import Request, Run
+from closemark.stages.intake.ingest import ingest
+from closemark.stages.pipeline.family_stages import family_stages, run_stage
+from closemark.stages.pipeline.finish import finish
+from closemark.stages.pipeline.publish import publish
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request, Run
 from closemark.store.ledger_schema import Batch, Publication
 from tests.stages.market import moved, quotes
 from tests.support import REPOSITORY, assert_same_bits, published, send

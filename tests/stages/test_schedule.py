@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from closemark import UsageError, Workspace
-from closemark.stages.context import Context
-from closemark.stages.run import Request, Run
-from closemark.stages.schedule_clock import business_date, deadline, market_close, start_of
-from closemark.stages.schedule_feeds import due_feeds, look
-from closemark.stages.schedule_stages import advance, reason_to_skip
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request, Run
+from closemark.stages.scheduling.clock import business_date, deadline, market_close, start_of
+from closemark.stages.scheduling.feeds import due_feeds, look
+from closemark.stages.scheduling.tasks import advance, reason_to_skip
 from closemark.store.ledger_schema import Batch
 from tests.support import bond, business_days, day, make_workspace, send
 

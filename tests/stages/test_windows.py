@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from closemark.stages import plan
+from closemark.stages.run import plan
 from tests.support import assert_same_bits, cli
 
 

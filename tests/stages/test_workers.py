@@ -10,15 +10,17 @@ import pytest
 
 from closemark import Workspace
 from closemark.core.progress import untracked
-from closemark.stages import pipeline, plan
-from closemark.stages.context import Context
-from closemark.stages.run import Request
-from closemark.stages.workers import started
+from closemark.stages.pipeline import sequence as pipeline
+from closemark.stages.pipeline.workers import started
+from closemark.stages.run import plan
+from closemark.stages.run.context import Context
+from closemark.stages.run.run import Request
 from tests.conftest import DEMO
 from tests.support import assert_same_bits, cli, day
 
 RUN_APART = """
-from closemark.stages import pipeline, plan
+from closemark.stages.pipeline import sequence as pipeline
+from closemark.stages.run import plan
 from closemark.cli.main import main
 plan._LONG_YEARS, pipeline.cores = 0, lambda: 2
 main()
@@ -26,7 +28,7 @@ main()
 RUN_A_NIGHT = """
 import sys
 from closemark.cli.main import main
-from closemark.stages import workers
+from closemark.stages.pipeline import workers
 workers.cores, run = lambda: 2, workers.Worker.run
 def telling(worker, run_id, family, *others):
     print("apart:", family, file=sys.stderr)
@@ -64,7 +66,7 @@ def workers(parent=None):
     return {
         words[-1]: child
         for child in children
-        if "closemark.stages.workers" in (words := line(child))
+        if "closemark.stages.pipeline.workers" in (words := line(child))
     }
 
 
@@ -140,7 +142,9 @@ def test_the_command_shares_a_night_with_a_spare_worker(eve, demo):
 
 def test_a_spare_worker_takes_one_family_after_another(eve, demo, monkeypatch):
     monkeypatch.setattr(pipeline, "cores", lambda: 1)
-    monkeypatch.setattr("closemark.stages.family_stages.run_steps", None)  # not in this process
+    monkeypatch.setattr(
+        "closemark.stages.pipeline.family_stages.run_steps", None
+    )  # not in this process
     with started("spare", 1) as spare:
         assert run(eve, spare=spare).errors == []
     assert_same_bits(eve, demo)

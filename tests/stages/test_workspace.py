@@ -14,7 +14,7 @@ from alembic.migration import MigrationContext
 
 from closemark import UsageError, Workspace
 from closemark.core import contracts
-from closemark.stages.context import Context
+from closemark.stages.run.context import Context
 from closemark.store import formats, ledger_quality  # noqa: F401 - it adds tables to Base
 from closemark.store.ledger_schema import Base
 from tests.stages.market import LAST, quotes, small_workspace

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from closemark import Workspace
-from closemark.stages.context import Context
+from closemark.stages.run.context import Context
 from closemark.store import batch_list
 from closemark.store.inputs import Inputs
 from tests.stages.market import moved, quotes, small_workspace

@@ -30,7 +30,7 @@ def explain(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Say why a level moved, or why a bond is in or out."""
-    from closemark.stages.explain import explain
+    from closemark.stages.queries.explain import explain
 
     answer = explain(open_workspace(), index_id, day, isin)
     if form is not Format.TABLE:
@@ -50,7 +50,7 @@ def export(
     form: Annotated[FileFormat, typer.Option("--format")] = FileFormat.CSV,
 ) -> None:
     """Write a day's delivery files: levels, analytics, constituents, next profile and changes."""
-    from closemark.stages.export import export_day
+    from closemark.stages.queries.export import export_day
 
     print(*export_day(open_workspace(), index_id, day, out, form.value), sep="\n")
     _mark_synthetic()
@@ -68,7 +68,7 @@ def reconcile(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Compare with official levels, official constituents or a fund's holdings."""
-    from closemark.stages.reconcile import reconcile
+    from closemark.stages.queries.reconcile import reconcile
 
     settings = {
         "date_format": date_format,
@@ -93,7 +93,7 @@ def whatif(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Calculate other rules from the stored inputs, and print the differences."""
-    from closemark.stages.whatif import whatif
+    from closemark.stages.operations.whatif import whatif
 
     result = whatif(open_workspace(), config, out, track)
     print_rows(result.differences.columns, result.differences.iter_rows(), form)

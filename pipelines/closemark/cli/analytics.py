@@ -27,7 +27,7 @@ def analytics(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Bond analytics from a bonds file and a prices file, with no workspace."""
-    from closemark.stages.analytics import file_analytics
+    from closemark.stages.queries.analytics import file_analytics
 
     rows = file_analytics(
         bonds,

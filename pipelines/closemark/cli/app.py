@@ -19,7 +19,7 @@ import typer
 from closemark.store.layout import find_workspace
 
 if TYPE_CHECKING:
-    from closemark.stages.context import Context
+    from closemark.stages.run.context import Context
 
 Command = Callable[..., None]
 InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
@@ -86,7 +86,7 @@ def workspace_root() -> Path:
 
 
 def open_workspace() -> "Context":
-    from closemark.stages.context import Context
+    from closemark.stages.run.context import Context
 
     return Context.open(workspace_root())
 

@@ -37,8 +37,8 @@ def restate(
 ) -> None:
     """Apply the pending corrections, and write a notice for clients."""
     from closemark.report.notice import by_index
-    from closemark.stages.corrections import restate_request
-    from closemark.stages.pipeline import run_pipeline
+    from closemark.stages.operations.corrections import restate_request
+    from closemark.stages.pipeline.sequence import run_pipeline
 
     request = restate_request(
         reason,
@@ -74,7 +74,7 @@ def restate(
 @command()
 def verify() -> None:
     """Check the files' hashes, and that the stored inputs give every published figure."""
-    from closemark.stages.verify import verify
+    from closemark.stages.operations.verify import verify
 
     result = verify(open_workspace(), track)
     if not result.errors:
@@ -90,7 +90,7 @@ def list_batches(form: FormatOption = Format.TABLE) -> None:
     """List each batch, and whether it is in force."""
     from dataclasses import astuple, fields
 
-    from closemark.stages.status import BatchStatus, batch_statuses
+    from closemark.stages.operations.status import BatchStatus, batch_statuses
 
     rows = map(astuple, batch_statuses(open_workspace()))
     print_rows([field.name for field in fields(BatchStatus)], rows, form)
@@ -102,7 +102,7 @@ def withdraw_batch(
     reason: Annotated[str, typer.Option(help="Why. It is recorded.")],
 ) -> None:
     """Take back a batch that was ingested by mistake."""
-    from closemark.stages.corrections import withdraw
+    from closemark.stages.operations.corrections import withdraw
 
     reversal = withdraw(open_workspace(), batch_id, reason)
     print(

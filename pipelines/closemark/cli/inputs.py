@@ -15,7 +15,7 @@ from closemark.core.errors import UsageError
 @command()
 def init() -> None:
     """Make a workspace, with a commented configuration and a template of each feed."""
-    from closemark.stages.setup import init
+    from closemark.stages.operations.setup import init
 
     root = workspace_root()
     written = init(root)
@@ -47,14 +47,14 @@ def ingest(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store the given files in that order, or the inbox's new ones."""
-    from closemark.stages.ingest import StoredFile, ingest
+    from closemark.stages.intake.ingest import StoredFile, ingest
 
     if force != bool(reason and reason.strip()):
         raise UsageError("--force and --reason go together.")
     context = open_workspace()
     report = ingest(context, files or (), feed, track, source=source, series_id=series_id)
     if reason:
-        from closemark.stages import gate
+        from closemark.stages.gate import checks as gate
 
         given = [file.batch_id for file in report.stored] if files else None
         for line in gate.force(context, given, reason, feed):

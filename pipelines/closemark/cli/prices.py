@@ -16,8 +16,8 @@ from closemark.core.notices import SYNTHETIC
 if TYPE_CHECKING:
     import polars as pl
 
-    from closemark.stages.context import Context
-    from closemark.stages.price_reviews import Action, Review
+    from closemark.stages.operations.price_reviews import Action, Review
+    from closemark.stages.run.context import Context
 
 prices = typer.Typer(help="Held and suspect prices, and decisions on them.", no_args_is_help=True)
 app.add_typer(prices, name="prices")
@@ -54,7 +54,7 @@ def list_prices(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List the prices that need a look, those with most effect on an index first."""
-    from closemark.stages.price_queue import price_queue
+    from closemark.stages.operations.price_queue import price_queue
 
     if day and since and since > day:
         raise UsageError("--from cannot follow --date.")
@@ -76,7 +76,7 @@ def _add_decision(action: "Action", help_text: str) -> None:
         by: By = None,
         restate: Restate = False,
     ) -> None:
-        from closemark.stages.price_reviews import Review
+        from closemark.stages.operations.price_reviews import Review
 
         if bool(isins) == every:
             raise UsageError("Give either the bonds' ISINs, or --all.")
@@ -104,7 +104,7 @@ def override(
     restate: Restate = False,
 ) -> None:
     """Use a price of your own in place of a quote, or for want of one."""
-    from closemark.stages.price_reviews import Review
+    from closemark.stages.operations.price_reviews import Review
 
     if price is not None:
         if bid is not None or offer is not None:
@@ -130,7 +130,7 @@ def challenge(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Log a client's challenge to a price; with --resolve, settle one; with neither, list them."""
-    from closemark.stages import price_challenges as log
+    from closemark.stages.operations import price_challenges as log
 
     context, details = open_workspace(), (isin, day, observed, expected, source, client, received)
     has_details = any(detail is not None for detail in details)
@@ -161,7 +161,7 @@ def report(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Report a quarter's new thresholds, widenings and challenges."""
-    from closemark.stages.price_challenges import quarter_report
+    from closemark.stages.operations.price_challenges import quarter_report
 
     today = date.today()
     quarter = quarter or f"{today.year}Q{(today.month + 2) // 3}"
@@ -173,8 +173,8 @@ def report(
 
 
 def _decide(review: "Review") -> None:
-    from closemark.stages.corrections import restate
-    from closemark.stages.price_reviews import record_review
+    from closemark.stages.operations.corrections import restate
+    from closemark.stages.operations.price_reviews import record_review
 
     context = open_workspace()
     recorded = record_review(context, review)

@@ -17,7 +17,7 @@ def quality(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List the warnings and failures that the quality gate has found in the stored rows."""
-    from closemark.stages.gate_status import ListedFinding, listed
+    from closemark.stages.gate.listing import ListedFinding, listed
 
     rows = listed(open_workspace(), cleared=cleared)
     if rows or form is not Format.TABLE:

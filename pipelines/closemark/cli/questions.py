@@ -15,7 +15,7 @@ from closemark.core.notices import SYNTHETIC
 @command()
 def status(form: FormatOption = Format.TABLE) -> None:
     """Show each index's last day, what it waits for, and what needs attention."""
-    from closemark.stages.status import IndexStatus, status
+    from closemark.stages.operations.status import IndexStatus, status
 
     found = status(open_workspace())
     columns = [field.name for field in fields(IndexStatus)]

@@ -18,7 +18,7 @@ def replay(
 ) -> None:
     """Show a short index's level and status at each 15-second pulse of a day."""
     from closemark.families.short.pulses import Pulse
-    from closemark.stages.replay import replay
+    from closemark.stages.queries.replay import replay
 
     found = replay(open_workspace(), index, day)
     print_rows(Pulse._fields, found.pulses, form)

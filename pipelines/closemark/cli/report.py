@@ -16,6 +16,6 @@ def report(
     ] = None,
 ) -> None:
     """Write the night's overview and each index's factsheet as HTML, and print where."""
-    from closemark.stages.report import write_reports
+    from closemark.stages.operations.report import write_reports
 
     print(write_reports(open_workspace(), indexes or (), track))

@@ -23,9 +23,9 @@ from closemark.store.layout import Layout
 if TYPE_CHECKING:
     import polars as pl
 
-    from closemark.stages.finish import RunReport
-    from closemark.stages.run import Request
-    from closemark.stages.workers import Worker
+    from closemark.stages.pipeline.finish import RunReport
+    from closemark.stages.pipeline.workers import Worker
+    from closemark.stages.run.run import Request
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
 Indexes = Annotated[list[str] | None, typer.Option("--index", help="Only this index or pattern.")]
@@ -66,10 +66,10 @@ def run(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
-    from closemark.stages.workers import spare_worker
+    from closemark.stages.pipeline.workers import spare_worker
 
     with spare_worker(Layout(workspace_root())) as spare:
-        from closemark.stages.run import Request
+        from closemark.stages.run.run import Request
 
         request = Request(
             through=day,
@@ -93,7 +93,7 @@ def backfill(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Calculate each index from its base date, or where it stands. No published figure moves."""
-    from closemark.stages.run import Request
+    from closemark.stages.run.run import Request
 
     request = Request(
         command="backfill",
@@ -117,10 +117,10 @@ def demo(
 ) -> None:
     """Write a synthetic market into the inbox, then backfill it."""
     from closemark.demo.scenario import DEFAULT_LAST_DAY, FIRST_DAY, Scenario
-    from closemark.stages.demo import write_demo
-    from closemark.stages.pipeline import run_pipeline
-    from closemark.stages.report import write_reports
-    from closemark.stages.run import Request
+    from closemark.stages.operations.demo import write_demo
+    from closemark.stages.operations.report import write_reports
+    from closemark.stages.pipeline.sequence import run_pipeline
+    from closemark.stages.run.run import Request
 
     scenario = Scenario(seed, size.value, first or FIRST_DAY, last or DEFAULT_LAST_DAY)
     write_demo(workspace_root(), scenario, track)
@@ -144,7 +144,7 @@ def demo(
 
 
 def _execute(request: "Request", form: Format, spare: "Worker | None" = None) -> None:
-    from closemark.stages.pipeline import run_pipeline
+    from closemark.stages.pipeline.sequence import run_pipeline
 
     context = open_workspace()
     report = run_pipeline(context, request, track, spare)

@@ -26,7 +26,7 @@ def rebuild() -> None:
 @command("export", warehouse)
 def export(file: Annotated[Path, typer.Argument(help="A new .duckdb file.")]) -> None:
     """Write the warehouse as one file that needs nothing else."""
-    from closemark.stages.export import export_warehouse
+    from closemark.stages.queries.export import export_warehouse
 
     export_warehouse(open_workspace(), file)
     print(f"Wrote {file}")
@@ -36,7 +36,7 @@ def export(file: Annotated[Path, typer.Argument(help="A new .duckdb file.")]) ->
 def dictionary() -> None:
     """Print every view and column with its description, as Markdown."""
     from closemark.report.dictionary import COLUMNS, data_dictionary
-    from closemark.stages.reader import reading
+    from closemark.stages.queries.reader import reading
 
     with reading(open_workspace()) as reader:
         print(data_dictionary(reader.frame(COLUMNS)), end="")

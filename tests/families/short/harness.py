@@ -12,7 +12,7 @@ from closemark.families.base import Window
 from closemark.families.short.calculation import calculate
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.pulses import pulses
-from closemark.stages.plan import FeedsInForce
+from closemark.stages.run.plan import FeedsInForce
 from tests.support import business_days, day
 
 MONDAY, TUESDAY = "2024-03-04", "2024-03-05"

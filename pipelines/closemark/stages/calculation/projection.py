@@ -1,0 +1,117 @@
+"""What lies ahead of each index's last day: its next profile, and its bonds' cash flows."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from closemark.bonds.cash_flows import coming_cash_flows
+from closemark.bonds.terms import resolve_terms, with_terms
+from closemark.core import contracts
+from closemark.core.arithmetic import divide, ordered_sums
+from closemark.core.dates import month_start
+from closemark.core.errors import DataError
+from closemark.families.base import IndexDefinition
+from closemark.stages.run.plan import InForce
+from closemark.store.results import Writer, stamp
+
+_KEY = ["index_id", "isin"]
+
+
+def write_next_profiles(in_force: InForce, writer: Writer, ids: Iterable[str]) -> dict[str, str]:
+    """Replace these indexes' rows, and return a warning for each that cannot be projected.
+
+    The table is a picture of the last day only, so it keeps no history.
+    """
+    groups: dict[tuple[str, date], list[IndexDefinition]] = defaultdict(list)
+    ids = list(ids)
+    for index_id in ids if in_force.family.project else ():
+        if day := in_force.record.indexes[index_id].last_date:
+            index = in_force.definition(index_id, day)
+            groups[index.market, day].append(index)
+    if not groups:
+        return {}
+    contract, path = contracts.table("next_profile"), f"next_profile/{in_force.name}-last.parquet"
+    earlier = writer.base.read(path)
+    parts = [] if earlier is None else [earlier.filter(~pl.col("index_id").is_in(ids))]
+    warnings: dict[str, str] = {}
+    for (_, day), indexes in groups.items():
+        try:
+            rows = contract.conform(_next_profiles(in_force, writer, indexes, day))
+            parts.append(rows.with_columns(stamp(writer.publication)))
+        except DataError as error:  # a projection is advice, and holds up no level
+            warnings |= {index.id: f"has no next_profile: {error}" for index in indexes}
+    if parts:
+        writer.write(path, pl.concat(parts).sort(_KEY))
+    return warnings
+
+
+def _next_profiles(
+    in_force: InForce, writer: Writer, indexes: list[IndexDefinition], day: date
+) -> pl.DataFrame:
+    results = writer.base.overlaid(writer.folder, writer.entries)
+    own = pl.col("index_id").is_in([index.id for index in indexes])
+
+    def rows(name: str, since: date, *wanted: pl.Expr) -> pl.DataFrame:
+        found = results.table(name, in_force.name, (since, day))
+        return contracts.table(name).empty() if found is None else found.filter(*wanted).collect()
+
+    # Next month's profile is dated on the day, earlier in this month, when it was fixed.
+    ahead = month_start(day), pl.col("effective_date") > day, own
+    tables = {
+        "bond_analytics": rows("bond_analytics", day, pl.lit(True)),
+        "constituents": rows("constituents", day, own, pl.col("market_value") != 0),
+        "profiles": rows("profiles", *ahead),
+        "selections": rows("selections", *ahead),
+    }
+    assert in_force.family.project is not None, "only such families are projected"
+    coming = in_force.family.project(indexes, in_force.feeds(day, day), day, tables).sort(_KEY)
+    totals = ordered_sums(coming, ["index_id"], whole=pl.col("market_value"))
+    months = coming.select("index_id", "effective_date").unique("index_id")
+    held = tables["constituents"].select(*_KEY, old_par="par", old_weight="weight")
+    is_fixed = pl.col("index_id").is_in(tables["profiles"]["index_id"].implode())
+    par, weight = pl.col("par"), pl.col("weight")
+    return (
+        coming.drop("effective_date")
+        .join(totals, on="index_id")
+        .with_columns(
+            weight=pl.when(par != 0).then(divide(pl.col("market_value"), pl.col("whole")))
+        )
+        .join(held, on=_KEY, how="full", coalesce=True)
+        .join(months, on="index_id")
+        .with_columns(pl.col("par", "weight", "old_par", "old_weight").fill_null(0.0))
+        .filter((par != 0) | (pl.col("old_par") != 0))
+        .with_columns(
+            date=day,
+            state=pl.when(is_fixed).then(pl.lit("fixed")).otherwise(pl.lit("projected")),
+            par_change=par - pl.col("old_par"),
+            weight_change=weight - pl.col("old_weight"),
+        )
+    )
+
+
+def write_cash_flows(in_force: InForce, writer: Writer) -> None:
+    """Like `next_profile`, `bond_cash_flows` is a picture of the last day only."""
+    days = sorted(
+        {known.last_date for known in in_force.record.indexes.values() if known.last_date}
+    )
+    results = writer.base.overlaid(writer.folder, writer.entries)
+    parts = []
+    for day in days:
+        priced = results.table("bond_analytics", in_force.name, (day, day))
+        if priced is None:
+            continue
+        feeds = in_force.feeds(day, day)
+        terms = resolve_terms(feeds.rows("bonds"))
+        # A bond with no yield is in default, or has matured.
+        rows = priced.filter(pl.col("yield_pct").is_not_null()).collect()
+        rows = rows.select("date", "family", "basis", "isin", "settlement_date", "accrued")
+        rows = with_terms(rows, terms, "terms_id", "currency")
+        if not rows.is_empty():
+            parts.append(coming_cash_flows(rows, terms, feeds.rows("schedules")))
+    if parts:
+        contract = contracts.table("bond_cash_flows")
+        flows = contract.conform(pl.concat(parts)).sort(contract.key)
+        path = f"bond_cash_flows/{in_force.name}-last.parquet"
+        writer.write(path, flows.with_columns(stamp(writer.publication)))

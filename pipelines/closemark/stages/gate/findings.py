@@ -1,0 +1,190 @@
+"""Keeping the gate's findings up to date, by inspecting only the days that have changed.
+
+A finding depends on nothing but the rows in force. The ledger holds those for the newest batches.
+Any other version of the inputs, such as one without its pending rows, has the same findings
+except on the days that the difference reaches.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import asdict
+from datetime import date, timedelta
+
+import polars as pl
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from closemark.core.progress import Track, in_threads, untracked
+from closemark.quality.inspection import CHECKS, inspect, measure_names
+from closemark.quality.suites import FAILURE, Suite, Verdict, suite
+from closemark.stages.run.context import Context
+from closemark.stages.run.plan import FeedsInForce
+from closemark.store import ledger_quality
+from closemark.store.batch_list import BatchList
+from closemark.store.inputs import Inputs
+from closemark.store.ledger import now
+from closemark.store.ledger_quality import QualityCheck, QualityFinding, QualityVerdict
+
+Span = tuple[date, date]
+
+_ALL_DAYS = [(date.min, date.max)]
+# The terms by which prices are sorted into markets. A change to any other leaves their findings.
+_SORTING_TERMS = ("isin", "valid_from", "currency", "country", "sector", "maturity_date")
+
+
+def refresh(
+    context: Context, batches: BatchList, run_id: int | None, track: Track = untracked
+) -> None:
+    """Bring the ledger's findings up to these batches."""
+    inputs, last_batch_id = Inputs(context.layout, batches), batches.last_id
+    with context.ledger.transaction() as session:
+        checks = ledger_quality.latest_checks(session)
+    due = [
+        (feed, spans)
+        for feed in _feeds_with_rows(batches)
+        if feed not in checks or checks[feed].last_batch_id <= last_batch_id
+        if (spans := _changed(context, feed, checks.get(feed), inputs, batches))
+    ]
+    due.sort(key=lambda each: each[0] != "prices")  # the longest
+    found = in_threads(
+        lambda each: _inspect(context, each[0], checks.get(each[0]), inputs, each[1]),
+        due,
+        track,
+        "Checking quality",
+    )
+    for (feed, spans), findings in zip(due, found, strict=True):
+        check = QualityCheck(
+            feed=feed,
+            run_id=run_id,
+            last_batch_id=last_batch_id,
+            suite_sha256=suite(feed).digest,
+            checked_at=now(),
+        )
+        with context.layout.lock(), context.ledger.transaction() as session:
+            # If another run has checked later batches meanwhile, its findings are the newer.
+            latest = ledger_quality.latest_checks(session).get(feed)
+            if latest is None or latest.last_batch_id <= last_batch_id:
+                ledger_quality.record(session, check, spans, findings)
+            _keep_verdicts(session, suite(feed))
+
+
+def failures(
+    context: Context, inputs: Inputs, feeds: Collection[str], since: date = date.min
+) -> list[QualityFinding]:
+    """Those of this version of the inputs, in rows used from `since` on, less any let through."""
+    with context.ledger.transaction() as session:
+        checks, waivers = ledger_quality.latest_checks(session), ledger_quality.waivers(session)
+        recorded = ledger_quality.standing(
+            session, QualityFinding.severity == FAILURE, QualityFinding.until >= since
+        )
+    # Read after the checks, so that it holds every batch that they saw.
+    batches = context.ledger.batches()
+    found: list[QualityFinding] = []
+    for feed in (feed for feed in _feeds_with_rows(inputs.batches) if feed in feeds):
+        spans = _changed(context, feed, checks.get(feed), inputs, batches)
+        if memory := CHECKS[feed].memory:
+            earliest = _moved(since, -memory)
+            spans = [(max(first, earliest), last) for first, last in spans if last >= earliest]
+        found += (
+            f for f in recorded if f.feed == feed and not any(a <= f.day <= b for a, b in spans)
+        )
+        found += _inspect(context, feed, checks.get(feed), inputs, spans)
+    return sorted(
+        (
+            f
+            for f in found
+            if f.severity == FAILURE and f.until >= since
+            if ledger_quality.waiver_key(f) not in waivers
+        ),
+        key=lambda f: (f.day, f.feed, f.market, f.measure),
+    )
+
+
+def _feeds_with_rows(batches: BatchList) -> list[str]:
+    return [feed for feed in CHECKS if batches.count(feed)]
+
+
+def _inspect(
+    context: Context, feed: str, check: QualityCheck | None, inputs: Inputs, spans: Sequence[Span]
+) -> list[QualityFinding]:
+    feeds, own = FeedsInForce(inputs, {}), suite(feed)
+    if spans:
+        with context.ledger.transaction() as session:
+            own.verdicts.update(_kept_verdicts(session, own))
+    found = [one for span in spans for one in inspect(feed, own, feeds, *span)]
+    # Only now, so that one feed is measured while another waits for Great Expectations to load.
+    if check is None or check.suite_sha256 != own.digest:
+        own.prove(measure_names(feed, feeds))
+    return [QualityFinding(**asdict(one)) for one in found]
+
+
+def _kept_verdicts(session: Session, own: Suite) -> dict[tuple[str, float], Verdict | None]:
+    """With these, a feed's old oddities do not need Great Expectations again each night."""
+    rows = session.scalars(select(QualityVerdict).filter_by(suite_sha256=own.digest))
+    return {
+        (row.measure, row.value): Verdict(row.severity, row.description or "")
+        if row.severity
+        else None
+        for row in rows
+    }
+
+
+def _keep_verdicts(session: Session, own: Suite) -> None:
+    kept, digest = _kept_verdicts(session, own), own.digest
+    session.add_all(
+        QualityVerdict(
+            suite_sha256=digest, measure=measure, value=value, **(asdict(found) if found else {})
+        )
+        for (measure, value), found in list(own.verdicts.items())
+        if (measure, value) not in kept
+    )
+
+
+def _changed(
+    context: Context,
+    feed: str,
+    check: QualityCheck | None,
+    inputs: Inputs,
+    batches: BatchList,
+) -> list[Span]:
+    """The days on which the feed's findings for `inputs` may differ from those of `check`."""
+    if check is None or check.suite_sha256 != suite(feed).digest:
+        return _ALL_DAYS
+    checked, checks = batches.up_to(check.last_batch_id), CHECKS[feed]
+    fewer, more = sorted((checked.last_id, inputs.batches.last_id))
+    feeds = (feed, *checks.also_reads)
+    relevant = [batch for each in feeds for batch in batches.up_to(more).after(fewer, each)]
+    hidden = (batches.numbered(rows.batch_id) for rows in inputs.hidden if rows.feed in feeds)
+    relevant += filter(None, hidden)
+    if checks.memory is None:
+        return _ALL_DAYS if relevant else []
+    spans = [(b.first_date, b.last_date) for b in relevant if b.first_date and b.last_date]
+    if reaches := [b.reaches_from or date.min for b in relevant if b.feed == "bonds"]:
+        # New terms know how far back their bonds' rows go. Rows may have come since older ones.
+        since = date.min if inputs.hidden or checked.last_id > fewer else min(reaches)
+        spans += _resorted(feed, Inputs(context.layout, checked), inputs, since)
+    return _joined((first, _moved(last, checks.memory)) for first, last in spans)
+
+
+def _resorted(feed: str, before: Inputs, after: Inputs, since: date) -> list[Span]:
+    """The days with rows already checked for bonds that are new, or now in another market."""
+    terms = pl.concat(inputs.rows("bonds").select(_SORTING_TERMS) for inputs in (before, after))
+    isins = terms.filter(terms.is_unique())["isin"]
+    if isins.is_empty():
+        return []
+    dates = before.scan(feed, since).filter(pl.col("isin").is_in(isins.implode()))
+    first, last = dates.select(first=pl.min("date"), last=pl.max("date")).collect().row(0)
+    return [(first, last)] if first else []
+
+
+def _joined(spans: Iterable[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for first, last in sorted(spans):
+        if joined and first <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(last, joined[-1][1]))
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def _moved(day: date, by: timedelta) -> date:
+    return day + max(min(by, date.max - day), date.min - day)

@@ -1,0 +1,1 @@
+"""Getting vendors' files and operators' decisions into the input store."""

@@ -1,0 +1,47 @@
+"""New files that disagree with each other."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import polars as pl
+
+from closemark.core.numbering import is_repeated
+from closemark.ingest.parsing import conflicts, describe_conflict, place
+from closemark.stages.intake.arrivals import Arrival
+
+
+def refuse_contradictions(arrivals: list[Arrival]) -> None:
+    """With no order among new files, neither of two that disagree can be the correction."""
+    for group in _overlapping(arrivals):
+        if not is_repeated(np.concatenate([arrival.key_hashes for arrival in group])).any():
+            continue
+        contract = group[0].contract
+        rows = pl.concat(
+            (a.rows().with_columns(_file=pl.lit(n)) for n, a in enumerate(group)), how="diagonal"
+        )
+        clashing = conflicts(contract, rows)
+        for own in clashing.unique("_file", keep="first", maintain_order=True).to_dicts():
+            same_key = (pl.col(name).eq_missing(own[name]) for name in contract.key)
+            others = clashing.filter(*same_key, pl.col("_file") != own["_file"]).to_dicts()
+            other = max(others, key=lambda row: sum(row[c] != own[c] for c in contract.values))
+            arrival = group[own["_file"]]
+            arrival.refusal = (
+                f"{place(own, arrival.name)}, {describe_conflict(contract, other, own)} in "
+                f"{place(other, group[other['_file']].name)}. Nothing from either file was "
+                "stored. Remove one, give them to `closemark ingest` in order, or set [inbox] "
+                'order to "name" or "modified".'
+            )
+
+
+def _overlapping(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
+    """Groups of two or more files of one feed whose dates overlap."""
+    ordered = sorted((a for a in arrivals if a.rows_read), key=lambda a: (a.feed, a.span))
+    for _, same_feed in groupby(ordered, key=lambda arrival: arrival.feed):
+        groups: list[list[Arrival]] = []
+        for arrival in same_feed:
+            if groups and arrival.span[0] <= max(each.span[1] for each in groups[-1]):
+                groups[-1].append(arrival)
+            else:
+                groups.append([arrival])
+        yield from (group for group in groups if len(group) > 1)

@@ -1,0 +1,33 @@
+"""An operator's decisions are inputs too: each is stored as a batch."""
+
+import hashlib
+import io
+from pathlib import Path
+
+import polars as pl
+
+from closemark.core.sources import Source
+from closemark.stages.intake import arrivals
+from closemark.stages.run.context import Context
+from closemark.store.ledger_schema import Batch
+
+
+def store_decision(context: Context, feed: str, rows: pl.DataFrame, command: str) -> Batch:
+    """Store `rows` of the feed, which are checked like any file's. `command` names the batch."""
+    rows.write_parquet(file := io.BytesIO())
+    content = file.getvalue()
+    arrival = arrivals.Arrival(
+        path=Path(f"{feed}.parquet"),
+        name=command,
+        source=Source(feed=feed),
+        size=len(content),
+        modified_ns=0,
+        in_inbox=False,
+        sha256=hashlib.sha256(content).hexdigest(),
+    )
+    with context.layout.scratch() as folder:
+        arrivals.read(arrival, content, folder / "decision", {})
+        with context.layout.lock():
+            stored = context.ledger.batches()
+            with context.ledger.transaction() as session:
+                return arrivals.store(context, session, arrival, stored)

@@ -1,0 +1,296 @@
+"""The ingest stage: the given files, or the inbox's new ones, into the input store."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Lock
+
+import polars as pl
+from sqlalchemy import delete, select
+
+from closemark.core import sources
+from closemark.core.errors import DataError, UsageError, unknown
+from closemark.core.progress import Track, in_threads, untracked
+from closemark.core.sources import Source, vendor_feeds
+from closemark.families.catalogue import all_indexes
+from closemark.ingest import inbox
+from closemark.stages.intake.arrivals import (
+    Arrival,
+    KnownIds,
+    parsed_rows,
+    read,
+    read_content,
+    store,
+)
+from closemark.stages.intake.conflicts import refuse_contradictions
+from closemark.stages.run.context import Context
+from closemark.store import files
+from closemark.store.ledger_schema import InboxFile
+from closemark.store.packs import write_packs
+
+_ROWS_IN_MEMORY = 3_000_000  # about 350 MB of quotes
+_RATES = {"SONIA", "EONIA", "ESTR", "FEDFUNDS", "HIBOR", "TIBOR", "SORA"}
+_ADVICE = "Nothing from this file was stored. Correct it and run `closemark ingest` again."
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    batch_id: int
+    file: str
+    feed: str
+    rows_stored: int
+    rows_left_out: int  # repeats of stored rows, and empty observations
+
+
+@dataclass
+class IngestReport:
+    stored: list[StoredFile] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)  # one for each refused file
+
+
+def ingest(
+    context: Context,
+    paths: Sequence[Path] = (),
+    feed: str | None = None,
+    track: Track = untracked,
+    *,
+    source: str | None = None,
+    series_id: str | None = None,
+) -> IngestReport:
+    """Store `paths` in that order, as `feed` if given; else the inbox's new files of `feed`.
+
+    `source` names the mapping that reads `paths`, and `series_id` the rate or underlying in them.
+    """
+    if feed is not None and feed not in vendor_feeds():
+        raise UsageError(unknown("feed", feed, vendor_feeds()))
+    if (source or series_id) and not paths:
+        raise UsageError(
+            "--source and --id are for files that are given. For the inbox's, add a [[source]] "
+            "with a pattern to closemark.toml."
+        )
+    known_ids = _known_ids(context)
+    report = IngestReport()
+    if paths:
+        arrivals = [_given(context, path, feed, source, series_id) for path in paths]
+    else:
+        arrivals = _new(context, feed, report)
+    if not arrivals:
+        return report
+
+    with context.layout.scratch() as folder:
+        _read_all(arrivals, None if paths else _seen(context, arrivals), folder, known_ids, track)
+        if not paths and context.config.inbox.order is None:
+            refuse_contradictions([arrival for arrival in arrivals if arrival.received])
+            # They agree, so their order is free: whole rows go before those that add to them.
+            arrivals.sort(key=lambda arrival: (arrival.feed != "bonds", not arrival.is_whole))
+        with context.layout.lock():
+            # Another ingest may have stored some of them meanwhile.
+            seen = _seen(context, arrivals)
+            for arrival in track(arrivals, "Storing files"):
+                _store(context, arrival, is_new=bool(paths) or _is_new(arrival, seen))
+
+    for arrival in arrivals:
+        if arrival.refusal:
+            report.errors.append(arrival.refusal)
+        elif batch := arrival.batch:
+            report.warnings += arrival.warnings
+            report.stored.append(
+                StoredFile(batch.id, batch.path, batch.feed, batch.rows_stored, batch.rows_left_out)
+            )
+    return report
+
+
+def new_files(context: Context) -> dict[str, list[str]]:
+    """By feed, "" for none, the inbox's files that `ingest` would look at. None is read."""
+    names: dict[str, list[str]] = {}
+    for arrival in _waiting(context):
+        names.setdefault(arrival.feed, []).append(arrival.name)
+    return names
+
+
+def preview(context: Context, feed: str) -> tuple[list[pl.DataFrame], list[str]]:
+    """The rows of each of the feed's `new_files`, and why any is unreadable. Nothing is stored."""
+    frames, refusals, known_ids = [], [], _known_ids(context)
+    for arrival in (arrival for arrival in _waiting(context) if arrival.feed == feed):
+        try:
+            rows = parsed_rows(arrival, read_content(arrival), known_ids).rows
+            frames.append(rows.filter(~pl.col("deleted")).select(*arrival.contract.schema))
+        except DataError as error:
+            refusals.append(str(error))
+    return frames, refusals
+
+
+def _known_ids(context: Context) -> KnownIds:
+    indexes = all_indexes(context.config)
+
+    def named(key: str) -> set[str]:
+        return {name for index in indexes.values() if (name := getattr(index, key, None))}
+
+    return {
+        "index_id": set(indexes),
+        "underlying": named("underlying"),
+        "rate_id": _RATES | named("rate"),
+    }
+
+
+def _arrival(context: Context, path: Path) -> Arrival:
+    folder, stat = context.layout.inbox, path.stat()
+    full = Path(os.path.normpath(path.absolute()))
+    in_inbox = full.is_relative_to(folder)
+    name = full.relative_to(folder).as_posix() if in_inbox else str(path)
+    source = inbox.source_of(name if in_inbox else full.as_posix(), context.config.source)
+    return Arrival(path, name, source or Source(), stat.st_size, stat.st_mtime_ns, in_inbox)
+
+
+def _given(
+    context: Context, path: Path, feed: str | None, source: str | None, series_id: str | None
+) -> Arrival:
+    if not path.is_file():
+        raise UsageError(f"{path} is not a file. Nothing was stored.")
+    arrival = _arrival(context, path)
+    if source:
+        arrival.source = sources.named(source, context.config.source)
+    elif feed not in (None, arrival.feed):
+        arrival.source = Source()
+    try:
+        arrival.source = sources.adapted(arrival.source, feed, series_id)
+        sources.require_id(arrival.source, "--id")
+    except UsageError as error:
+        raise UsageError(f"{path}: {error} Nothing was stored.") from error
+    if not arrival.feed:
+        raise UsageError(f"{_unmatched(str(path))} Or pass --feed or --source. Nothing was stored.")
+    return arrival
+
+
+def _waiting(context: Context, warnings: list[str] | None = None) -> list[Arrival]:
+    """The inbox's files, less those whose size and time are as they were when they were stored."""
+    stamps = select(InboxFile.path, InboxFile.size, InboxFile.modified_ns)
+    found, arrivals = inbox.list_files(context.layout.inbox, warnings), []
+    with context.ledger.transaction() as session:
+        for name, size, modified_ns in (
+            session.connection().execute(stamps.filter_by(state="stored")).all()
+        ):
+            if found.get(name) == (size, modified_ns):
+                del found[name]
+    for path in sorted(context.layout.inbox / name for name in found):
+        with suppress(FileNotFoundError):  # moved away since it was listed
+            arrivals.append(_arrival(context, path))
+    return arrivals
+
+
+def _seen(context: Context, arrivals: Sequence[Arrival]) -> dict[str, InboxFile]:
+    """What was last seen at their paths."""
+    names = [arrival.name for arrival in arrivals]
+    some = (InboxFile.path.in_(names[first : first + 500]) for first in range(0, len(names), 500))
+    return {file.path: file for among in some for file in context.ledger.all(InboxFile, among)}
+
+
+def _new(context: Context, only: str | None, report: IngestReport) -> list[Arrival]:
+    """The inbox's files that may be new, terms first. A refused one is tried until it is gone."""
+    found = _waiting(context, report.warnings)
+    seen, names = _seen(context, found), {arrival.name for arrival in found}
+    refused = context.ledger.all(InboxFile, InboxFile.state == "refused")
+    arrivals = []
+    with context.layout.lock(), context.ledger.transaction() as session:
+        session.execute(delete(InboxFile).where(InboxFile.state == "unmatched"))
+        for name in {file.path for file in refused} - names:
+            session.execute(delete(InboxFile).where(InboxFile.path == name))
+        for arrival in found:
+            if arrival.feed:
+                arrivals.append(arrival)
+            elif (
+                not (last := seen.get(arrival.name))
+                or last.state != "stored"
+                or _differs(arrival, last)
+            ):
+                report.warnings.append(_unmatched(arrival.name))
+                session.merge(_sighting(arrival, "unmatched", report.warnings[-1]))
+    if context.config.inbox.order == "modified":
+        arrivals.sort(key=lambda arrival: arrival.modified_ns)
+    arrivals.sort(key=lambda arrival: arrival.feed != "bonds")
+    return [arrival for arrival in arrivals if only in (None, arrival.feed)]
+
+
+def _differs(arrival: Arrival, last: InboxFile) -> bool:
+    """A file once given with --feed or --source needs them again when its content changes."""
+    return arrival.size != last.size or files.sha256(arrival.path) != last.sha256
+
+
+def _unmatched(name: str) -> str:
+    feeds = ", ".join(vendor_feeds())
+    return (
+        f"{name} belongs to no feed. To have it read, add a [[source]] with a pattern for it, or "
+        f"start its name with one of: {feeds}."
+    )
+
+
+def _is_new(arrival: Arrival, seen: dict[str, InboxFile]) -> bool:
+    last = seen.get(arrival.name)
+    return last is None or (last.state, last.sha256) != ("stored", arrival.sha256)
+
+
+def _read_all(
+    arrivals: list[Arrival],
+    seen: dict[str, InboxFile] | None,
+    folder: Path,
+    known_ids: KnownIds,
+    track: Track,
+) -> None:
+    """Side by side. Once the rows in memory reach their limit, the rest wait on disk."""
+    room, taking = _ROWS_IN_MEMORY, Lock()
+
+    def read_one(number: int) -> None:
+        nonlocal room
+        arrival = arrivals[number]
+        _read(arrival, seen, folder / str(number), known_ids)
+        with taking:
+            fits = arrival.rows_read <= room
+            room -= arrival.rows_read * fits
+        if not fits:
+            arrival.spill()
+
+    in_threads(read_one, range(len(arrivals)), track, "Reading files")
+
+
+def _read(
+    arrival: Arrival, seen: dict[str, InboxFile] | None, copy_to: Path, known_ids: KnownIds
+) -> None:
+    try:
+        content = read_content(arrival)
+        if seen is None or _is_new(arrival, seen):
+            read(arrival, content, copy_to, known_ids)
+    except DataError as error:
+        arrival.refusal = f"{error} {_ADVICE}"
+    if arrival.received and "index_id" in arrival.contract.schema:
+        index_ids = known_ids["index_id"]
+        for index_id in sorted(set(arrival.rows()["index_id"]).difference(index_ids)):
+            problem = unknown("index", index_id, index_ids)
+            arrival.warnings.append(f"{arrival.name}: {problem} Its rows are stored, unused.")
+
+
+def _store(context: Context, arrival: Arrival, *, is_new: bool) -> None:
+    stored = context.ledger.batches()
+    write_packs(context.layout, stored, arrival.feed)
+    with context.ledger.transaction() as session:
+        if is_new and arrival.received and not arrival.refusal:
+            try:
+                arrival.batch = store(context, session, arrival, stored)
+            except DataError as error:
+                arrival.refusal = f"{error} {_ADVICE}"
+        if arrival.in_inbox:
+            state = "refused" if arrival.refusal else "stored"
+            session.merge(_sighting(arrival, state, arrival.refusal))
+
+
+def _sighting(arrival: Arrival, state: str, message: str | None) -> InboxFile:
+    return InboxFile(
+        path=arrival.name,
+        size=arrival.size,
+        modified_ns=arrival.modified_ns,
+        sha256=arrival.sha256,
+        state=state,
+        message=message,
+    )

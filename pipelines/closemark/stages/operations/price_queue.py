@@ -1,0 +1,164 @@
+"""The operator's queue: the prices that were not simply taken, ranked by their effect."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.errors import UsageError, unknown
+from closemark.pricing.quotes import CLOSE
+from closemark.stages.pipeline.preview import Latest, latest_results
+from closemark.stages.run.context import Context
+from closemark.store.inputs import Inputs
+from closemark.store.manifest import Manifest, current_manifest
+from closemark.store.results import Published
+
+_QUOTE = ["date", "fixing", "family", "isin"]
+_BOND_DAY = ["date", "family", "isin"]
+_SETTLED = ("accepted", "overridden")
+# An index that is further behind than this has no holdings that say anything of a day.
+_STALE_AFTER = timedelta(days=31)
+
+
+def stored_inputs(context: Context) -> Inputs:
+    """The newest version of every row, pending or not."""
+    return Inputs(context.layout, context.ledger.batches())
+
+
+def current_publication(context: Context) -> Published:
+    return Published.numbered(context.layout, current_manifest(context.layout).publication)
+
+
+def chosen_rows(family: str | None, fixing: str | None) -> pl.Expr:
+    """The filter for a family and a fixing, either of which may be left open."""
+    allowed = {column.name: column.allowed for column in contracts.feed("price_reviews").columns}
+    chosen = pl.lit(True)
+    for name, value in (("family", family), ("fixing", fixing)):
+        if value is not None:
+            if value not in allowed[name]:
+                options = ", ".join(allowed[name])
+                raise UsageError(f"{unknown(name, value, allowed[name])} Choose from {options}.")
+            chosen &= pl.col(name) == value
+    return chosen
+
+
+def price_queue(
+    context: Context,
+    first: date | None = None,
+    last: date | None = None,
+    *,
+    family: str | None = None,
+    fixing: str | None = None,
+    with_settled: bool = False,
+) -> pl.DataFrame:
+    """The decisions from `first` to `last`; without `first`, those of the days in hand.
+
+    `impact_bp` is the largest effect on any index, which is `index_id`.
+    """
+    latest, day = latest_results(context), pl.col("date")
+    rows = results(latest, "price_decisions").filter(chosen_rows(family, fixing))
+    if first is None:
+        in_hand = _days_in_hand(rows, latest.results.manifest, current_manifest(context.layout))
+        rows = rows.filter(pl.any_horizontal(False, *in_hand))
+    else:
+        rows = rows.filter(day.is_between(first, last or date.max))
+    queue = rows.sort(*_QUOTE, "market").unique(_QUOTE, keep="first").collect()
+    if not with_settled:
+        queue = _undecided(queue, stored_inputs(context).rows("price_reviews"))
+    return (
+        queue.join(_impacts(latest, queue), on=_QUOTE, how="left")
+        .sort(-pl.col("impact_bp").fill_null(0.0), pl.col("fixing") != CLOSE, *_QUOTE)
+        .select(
+            *_QUOTE, "decision", "quoted_price", "used_price", "impact_bp", "index_id", "reason"
+        )
+    )
+
+
+def results(source: Latest | Published, table: str) -> pl.LazyFrame:
+    """A table, even where it has no rows yet."""
+    rows = source.table(table)
+    return contracts.table(table).empty().lazy() if rows is None else rows
+
+
+def _days_in_hand(rows: pl.LazyFrame, latest: Manifest, published: Manifest) -> Iterator[pl.Expr]:
+    """Each index's last day, the day that it may wait for, and all that is not published."""
+    day = pl.col("date")
+    for family, record in latest.families.items():
+        own = pl.col("family") == family
+        last_dates = {index.last_date for index in record.indexes.values() if index.last_date}
+        for last in last_dates:
+            following = rows.filter(own, day > last).select(day.min()).collect().item()
+            yield own & day.is_between(last, following or last)
+        before = published.families.get(family, record).indexes.values()
+        yield own & (day > max(filter(None, (i.last_date for i in before)), default=date.min))
+
+
+def _undecided(queue: pl.DataFrame, reviews: pl.DataFrame) -> pl.DataFrame:
+    """A decision that applies from a later day leaves its own day's row as it was published."""
+    for_all = reviews.filter(pl.col("family").is_null())
+    return (
+        queue.filter(~pl.col("decision").is_in(_SETTLED))
+        .join(reviews, on=_QUOTE, how="anti")
+        .join(for_all, on=["date", "fixing", "isin"], how="anti")
+    )
+
+
+def _impacts(latest: Latest, queue: pl.DataFrame) -> pl.DataFrame:
+    """For a price that was not used, what it would change; for one that was, what its move did."""
+    quoted, used = pl.col("quoted_price"), pl.col("used_price")
+    same_day = pl.col("held_on") == pl.col("date")
+    previous_close = pl.col("clean_price") - pl.when(same_day).then("price_change").otherwise(0.0)
+    # The decisions are in bids, where a family has both bids and mids, and "bid" sorts first.
+    previous_close = previous_close.sort_by("basis").first().over(_QUOTE)
+    points = pl.when(quoted == used).then(used - previous_close).otherwise(quoted - used)
+    marks = results(latest, "bond_analytics").select(
+        "family", "isin", "basis", "clean_price", "dirty_price", "price_change", held_on="date"
+    )
+    return (
+        _holdings(latest, queue.select(_BOND_DAY).unique())
+        .join(marks.filter(_about(queue, "held_on")), on=["held_on", "family", "isin", "basis"])
+        .join(queue.lazy(), on=_BOND_DAY)
+        .with_columns(impact_bp=(1e4 * pl.col("weight") * points / pl.col("dirty_price")).abs())
+        .filter(pl.col("impact_bp").is_finite())
+        .sort(-pl.col("impact_bp"), "index_id")
+        .unique(_QUOTE, keep="first")
+        .select(*_QUOTE, pl.col("impact_bp").round(4), "index_id")
+        .collect()
+    )
+
+
+def _holdings(latest: Latest, bond_days: pl.DataFrame) -> pl.LazyFrame:
+    """Who holds each bond on each day. An index that is not there yet holds what it last did."""
+    columns = ["index_id", "family", "isin", "basis", "weight", pl.col("date").alias("held_on")]
+    closing, rebalanced = (
+        results(latest, table).select(columns) for table in ("constituents", "rebalanced_holdings")
+    )
+    closing = closing.filter(_about(bond_days, "held_on"))
+    last_dates = pl.LazyFrame(
+        [
+            (index_id, index.last_date)
+            for record in latest.results.manifest.families.values()
+            for index_id, index in record.indexes.items()
+        ],
+        {"index_id": pl.String, "held_on": pl.Date},
+        orient="row",
+    )
+    index_day = ["index_id", "held_on"]
+    rebalanced = rebalanced.join(last_dates, on=index_day, how="semi")
+    kept = closing.join(last_dates, on=index_day, how="semi")
+    opening = pl.concat([rebalanced, kept.join(rebalanced, on=index_day, how="anti")])
+    ahead = opening.join(bond_days.lazy(), on=["family", "isin"]).filter(
+        (pl.col("date") - pl.col("held_on")).is_between(timedelta(days=1), _STALE_AFTER)
+    )
+    closing = closing.with_columns(date="held_on").join(bond_days.lazy(), on=_BOND_DAY, how="semi")
+    return pl.concat([closing, ahead])
+
+
+def _about(rows: pl.DataFrame, day: str) -> pl.Expr:
+    """A filter that spares reading the years and bonds that `rows` do not touch."""
+    if rows.is_empty():
+        return pl.lit(False)
+    first, last = rows.select(first=pl.min("date"), last=pl.max("date")).row(0)
+    isins = rows["isin"].unique().to_list()
+    return pl.col(day).is_between(first - _STALE_AFTER, last) & pl.col("isin").is_in(isins)

@@ -1,0 +1,202 @@
+"""Recording an operator's decision on quotes: who, when and why."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.errors import UsageError, unknown
+from closemark.pricing.quotes import CLOSE, offered_to
+from closemark.stages.intake.decisions import store_decision
+from closemark.stages.operations.price_queue import (
+    chosen_rows,
+    current_publication,
+    price_queue,
+    results,
+    stored_inputs,
+)
+from closemark.stages.run.context import Context
+from closemark.store.inputs import Inputs
+from closemark.store.ledger import now, user
+from closemark.store.ledger_schema import IndexNote
+from closemark.store.manifest import current_manifest
+
+Action = Literal["accept", "override", "roll"]
+
+
+@dataclass(frozen=True)
+class Review:
+    action: Action
+    day: date
+    reason: str
+    isins: Sequence[str] | None  # None: every held or suspect quote in the queue
+    fixing: str = CLOSE
+    family: str | None = None
+    by: str | None = None
+    restating: bool = False
+    bid: float | None = None
+    offer: float | None = None
+
+
+@dataclass
+class Recorded:
+    batch_id: int
+    isins: list[str]
+    is_published: bool  # for some index that prices one of the bonds
+    warnings: list[str] = field(default_factory=list)
+
+
+def record_review(context: Context, review: Review) -> Recorded:
+    """Store the decision. One that could take no effect is refused, so that none is lost unseen."""
+    chosen_rows(review.family, review.fixing)
+    reason, inputs = required_reason(review.reason), stored_inputs(context)
+    warnings: list[str] = []
+    if review.isins is None:
+        rows = _from_queue(context, review, inputs, warnings)
+    else:
+        isins = list(dict.fromkeys(known_isin(inputs, isin) for isin in review.isins))
+        _refuse_ineffective(review, isins, inputs)
+        rows = pl.DataFrame({"isin": isins}).with_columns(family=pl.lit(review.family, pl.String))
+    if review.action == "override":
+        _refuse_impossible_price(review)
+
+    published = _published_rulings(context, review, rows)
+    if not (published.is_empty() or review.restating):
+        warnings += _on_a_published_day(context, review, published)
+    rows = rows.with_columns(
+        date=review.day,
+        fixing=pl.lit(review.fixing),
+        action=pl.lit(review.action),
+        bid=review.bid,
+        offer=review.offer,
+        reason=pl.lit(reason),
+        decided_by=pl.lit(operator(review.by)),
+        decided_at=now(),
+    )
+    rows = contracts.feed("price_reviews").conform(rows)
+    batch = store_decision(context, "price_reviews", rows, f"prices {review.action}")
+    return Recorded(batch.id, sorted(set(rows["isin"])), not published.is_empty(), warnings)
+
+
+def required_reason(reason: str) -> str:
+    if not reason.strip():
+        raise UsageError("--reason cannot be empty: it is recorded.")
+    return reason.strip()
+
+
+def operator(by: str | None) -> str:
+    return (by or "").strip() or user()
+
+
+def known_isin(inputs: Inputs, given: str) -> str:
+    isin, known = given.strip().upper(), inputs.rows("bonds")["isin"]
+    if isin not in known:
+        raise UsageError(unknown("bond", given, known))
+    return isin
+
+
+def _from_queue(
+    context: Context, review: Review, inputs: Inputs, warnings: list[str]
+) -> pl.DataFrame:
+    queue = price_queue(context, review.day, review.day, family=review.family)
+    queue = queue.filter(pl.col("decision").is_in(["held", "suspect"]))
+    rows = queue.filter(fixing=review.fixing).select("isin", "family")
+    if review.action == "accept":
+        quotes = inputs.rows("prices", review.day, review.day).filter(fixing=review.fixing)
+        problems = [_unacceptable(quotes, isin, family) for isin, family in rows.iter_rows()]
+        warnings += [f"Left in the queue: {problem}" for problem in problems if problem]
+        rows = rows.filter(pl.Series([problem is None for problem in problems], dtype=pl.Boolean))
+    if rows.is_empty():
+        others = sorted(set(queue["fixing"]) - {review.fixing})
+        advice = f"Try --fixing {others[0]}." if others else "`closemark prices list` shows it."
+        nothing = f"The queue has nothing to {review.action} at {review.fixing} on {review.day}."
+        raise UsageError("\n".join([*warnings, f"{nothing} {advice}"]))
+    return rows
+
+
+def _refuse_ineffective(review: Review, isins: list[str], inputs: Inputs) -> None:
+    bonds, when = inputs.rows("bonds"), f"at {review.fixing} on {review.day}"
+    quotes = inputs.rows("prices", review.day, review.day).filter(fixing=review.fixing)
+    for isin in isins:
+        terms = bonds.filter(isin=isin)
+        if (maturity := max(terms["maturity_date"])) < review.day:
+            raise UsageError(f"{isin} matured on {maturity}, so it has no price {when}.")
+        market = bonds.join(terms, on="currency", how="semi")
+        if quotes.join(market, on="isin", how="semi").is_empty():
+            raise UsageError(
+                f"No {terms['currency'][0]} price is stored {when}. Check --date and --fixing, "
+                "or ingest that day's prices first."
+            )
+        if review.action == "accept" and (problem := _unacceptable(quotes, isin, review.family)):
+            raise UsageError(problem)
+
+
+def _unacceptable(quotes: pl.DataFrame, isin: str, family: str | None) -> str | None:
+    """Why the quote that a family would use cannot be a price."""
+    usable = quotes.filter(
+        pl.col("isin") == isin,
+        pl.col("source") != "second",
+        offered_to(family) if family else pl.lit(True),
+    ).sort(pl.col("source") != "primary", pl.col("family").is_null(), "family")
+    advice = "Give its price with `closemark prices override`."
+    if usable.is_empty():
+        return f"{isin} has no quote at that fixing to accept. {advice}"
+    bid, offer = usable.select("bid", "offer").row(0)
+    if not 0 < bid <= offer:
+        return f"{isin} is quoted {bid:g} / {offer:g}, which cannot be a price. {advice}"
+    return None
+
+
+def _refuse_impossible_price(review: Review) -> None:
+    bid, offer = review.bid, review.offer
+    if bid is None or offer is None:
+        raise UsageError("Give either --price, or both --bid and --offer.")
+    if not (0 < bid < math.inf and 0 < offer < math.inf):
+        raise UsageError("A price must be a number above zero, per 100 of par.")
+    if bid > offer:
+        raise UsageError(f"--bid {bid:g} is above --offer {offer:g}.")
+
+
+def _published_rulings(context: Context, review: Review, rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each of the bonds that a family has published on the day, or since."""
+    published, key = current_publication(context), ["family", "isin"]
+    wanted = pl.col("isin").is_in(rows["isin"].to_list()) & (pl.col("date") >= review.day)
+    if rows["family"].null_count() == 0:
+        wanted &= pl.col("family").is_in(rows["family"].to_list())
+    analytics, decisions = (
+        results(published, name).filter(wanted) for name in ("bond_analytics", "price_decisions")
+    )
+    ruled = decisions.filter(date=review.day, fixing=review.fixing).select(*key, "decision")
+    priced = pl.concat([analytics.select(key), decisions.select(key)]).unique()
+    return priced.join(ruled, on=key, how="left").sort(key).collect()
+
+
+def _on_a_published_day(context: Context, review: Review, published: pl.DataFrame) -> list[str]:
+    if review.action == "roll":
+        used = published.filter(~pl.col("decision").is_in(["held", "rolled"]).fill_null(False))
+        if not used.is_empty():
+            family, isin, _ = used.row(0)
+            raise UsageError(
+                f"{family} has published {review.day} on the quote for {isin}, and a roll changes "
+                "only its own day. Pass --restate, or use `closemark prices override` to set the "
+                "price that is carried forward."
+            )
+        return []
+    families = current_manifest(context.layout).families
+    waiting = sorted(
+        note.index_id
+        for note in context.ledger.all(IndexNote)
+        if note.note.startswith(f"waits for {review.day}: held prices")
+        and any(note.index_id in families[family].indexes for family in published["family"])
+    )
+    if not waiting:
+        return []
+    return [
+        f"Other indexes have published {review.day} on the held price, so this does not release "
+        f"{', '.join(waiting)}. Give it again with --restate to apply it on that day to all, or "
+        "use `closemark prices roll` to let the held price stand."
+    ]

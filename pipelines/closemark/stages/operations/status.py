@@ -1,0 +1,167 @@
+"""Where each index stands, and what needs an operator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from closemark.stages.gate.listing import gate_attention
+from closemark.stages.run.context import Context
+from closemark.store import query
+from closemark.store.batch_list import BatchList
+from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote, Withdrawal
+from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
+from closemark.store.warehouse import quoted
+
+# Filled in as text: to bind a parameter, DuckDB would import Polars and pandas.
+_LAST_DAYS_DECISIONS = """
+    SELECT date, market, decision, list(DISTINCT isin ORDER BY isin)
+    FROM price_decisions
+    WHERE decision IN ('held', 'rolled', 'suspect') AND fixing = '17:15'
+        AND family = {family} AND date = '{day}'
+    GROUP BY ALL ORDER BY ALL
+"""
+
+
+@dataclass(frozen=True)
+class IndexStatus:
+    index_id: str
+    family: str
+    last_date: date | None
+    next_selection_day: date | None
+    next_rebalance: date | None
+    waits_for: str | None
+
+
+@dataclass(frozen=True)
+class Status:
+    publication: int | None
+    synthetic: bool
+    indexes: list[IndexStatus]
+    attention: dict[str, list[str]]  # by heading
+
+
+@dataclass(frozen=True)
+class BatchStatus:
+    batch_id: int
+    feed: str
+    file: str
+    rows_stored: int
+    rows_left_out: int
+    first_date: date | None
+    last_date: date | None
+    stored_at: datetime
+    stored_by: str
+    state: str
+
+
+def batch_statuses(context: Context) -> list[BatchStatus]:
+    manifest = current_manifest(context.layout)
+    late = [rows for record in manifest.families.values() for rows in record.late_rows]
+    states = {rows.batch_id: f"applies from {rows.applies_from}" for rows in late}
+    states |= {rows.batch_id: "pending" for rows in manifest.pending_rows}
+    states |= {w.batch_id: f"withdrawn: {w.reason}" for w in context.ledger.all(Withdrawal)}
+    return [
+        BatchStatus(
+            *(b.id, b.feed, b.path, b.rows_stored, b.rows_left_out, b.first_date, b.last_date),
+            stored_at=b.stored_at.replace(microsecond=0),
+            stored_by=b.stored_by,
+            state=states.get(b.id, "stored" if _awaits_a_run(b, manifest) else "applied"),
+        )
+        for b in context.ledger.batches()
+    ]
+
+
+def _awaits_a_run(batch: Batch, manifest: Manifest) -> bool:
+    return batch.id > manifest.last_batch_id or manifest.is_unjudged(batch.id, batch.reaches_from)
+
+
+def status(context: Context) -> Status:
+    manifest, ledger = current_manifest(context.layout), context.ledger
+    notes = {row.index_id: row.note for row in ledger.all(IndexNote)}
+    files = ledger.all(InboxFile, InboxFile.state != "stored")
+    judged = min([manifest.last_batch_id, *(f.judged_batch_id for f in manifest.families.values())])
+    batches = ledger.batches_from(min([judged, *(rows.batch_id for rows in manifest.pending_rows)]))
+    indexes = [
+        IndexStatus(
+            index_id,
+            family,
+            known.last_date,
+            known.upcoming.get("Selection Day"),
+            known.upcoming.get("rebalance"),
+            "has ceased" if known.ceased else notes.get(index_id),
+        )
+        for family, record in manifest.families.items()
+        for index_id, known in record.indexes.items()
+        if known.through or index_id in notes
+    ]
+
+    def messages(state: str) -> list[str]:
+        present = (
+            f for f in files if f.state == state and (context.layout.inbox / f.path).exists()
+        )
+        return [file.message or file.path for file in present]
+
+    unknown = sorted({row.isin for row in ledger.all(BondWithoutTerms) if row.feed == "prices"})
+    unseen = [b.path for b in batches.after(judged) if b.rows_stored and _awaits_a_run(b, manifest)]
+    attention = {
+        "Refused files": messages("refused"),
+        "Unmatched files": messages("unmatched"),
+        "Stored, and waiting for a run": [_some(unseen)] if unseen else [],
+        "Priced bonds without terms": [_some(unknown)] if unknown else [],
+        **gate_attention(context),
+        "Held and rolled prices": _price_decisions(context, manifest),
+        "Pending corrections": pending_corrections(manifest.families, batches),
+    }
+    return Status(
+        manifest.publication or None,
+        manifest.synthetic or context.config.synthetic,
+        indexes,
+        {heading: lines for heading, lines in attention.items() if lines},
+    )
+
+
+def pending_corrections(records: Mapping[str, FamilyRecord], batches: BatchList) -> list[str]:
+    pending = []
+    for family, record in records.items():
+        for late in record.pending_rows:
+            kind = "corrected" if late.replaces else "late"
+            rows = f"{late.rows:,} {kind} row{'s' * (late.rows > 1)}"
+            batch = batches.numbered(late.batch_id)
+            source = f"{batch.path if batch else late.feed} (batch {late.batch_id})"
+            pending.append((f"{rows} of {source}", late.effect))
+        if record.settings.pending:
+            pending.append((f"the new settings, for {family}", record.settings.pending.effect))
+        for index_id, known in record.indexes.items():
+            if known.definition.pending:
+                what = f"the new definition of {index_id}"
+                pending.append((what, known.definition.pending.effect))
+    return [
+        f"Pending until `closemark restate`: {what}. The first published figure to move is in "
+        f"{effect}."
+        for what, effect in pending
+    ]
+
+
+def _price_decisions(context: Context, manifest: Manifest) -> list[str]:
+    """Those at each family's last close."""
+    if not manifest.publication:
+        return []
+    lines = []
+    with query.connect(context.layout) as database:
+        for family, record in manifest.families.items():
+            days = {known.last_date for known in record.indexes.values() if known.last_date}
+            for day in sorted(days):
+                found = database.execute(
+                    _LAST_DAYS_DECISIONS.format(family=quoted(family), day=day)
+                )
+                lines += [
+                    f"{on}, {market}, {decision}: {_some(isins)}"
+                    for on, market, decision, isins in found.fetchall()
+                ]
+    return lines
+
+
+def _some(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )

@@ -1,0 +1,181 @@
+"""Other rules over the same stored inputs, in a workspace of their own."""
+
+import tomllib
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import tomli_w
+from sqlalchemy import insert, select
+
+from closemark.core.config import Config, read_config, validated
+from closemark.core.errors import UsageError
+from closemark.core.progress import Track, untracked
+from closemark.families.catalogue import active_indexes
+from closemark.stages.pipeline.finish import RunReport
+from closemark.stages.pipeline.sequence import run_pipeline
+from closemark.stages.queries.reader import reading
+from closemark.stages.run.context import Context
+from closemark.stages.run.plan import InForce
+from closemark.stages.run.run import Inherited, Request, Run
+from closemark.store import files, ledger_quality, ledger_schema
+from closemark.store.layout import Layout
+from closemark.store.manifest import LateRows, current_manifest
+
+_COPIED = (
+    *(ledger_schema.Batch, ledger_schema.Withdrawal, ledger_schema.Run),
+    *(ledger_quality.QualityCheck, ledger_quality.QualityFinding, ledger_quality.QualityWaiver),
+)
+_MEASURES = """
+    SELECT
+        (SELECT return_pct FROM period_returns($first, $last) WHERE index_id = $index),
+        (SELECT avg(modified_duration) FROM stored.index_analytics
+            WHERE index_id = $index AND date BETWEEN $first AND $last),
+        (SELECT 12 * sum(turnover_pct) / nullif(date_diff('month', $first::DATE, $last::DATE), 0)
+            FROM turnover WHERE index_id = $index
+                AND month > date_trunc('month', $first::DATE) AND month <= $last)
+"""
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    differences: pl.DataFrame
+    report: RunReport
+
+
+def whatif(context: Context, rules: Path, folder: Path, track: Track = untracked) -> WhatIf:
+    """Calculate the indexes that `rules` change or add, when laid over the configuration."""
+    folder, source = folder.resolve(), context.layout
+    if folder.is_relative_to(source.inbox) or (folder.exists() and any(folder.iterdir())):
+        raise UsageError(f"--out {folder} must be a new or empty folder, outside the inbox.")
+    read_config(rules)  # which says what is wrong with it
+    document, changes = (
+        tomllib.loads(path.read_text(encoding="utf-8-sig")) for path in (source.config, rules)
+    )
+    document = _overlaid(document, changes)
+    document["indexes"] = _changed(context.config, validated(Config, document, rules.name), changes)
+
+    layout = Layout(folder)
+    layout.inbox.mkdir(parents=True)
+    layout.config.write_text(tomli_w.dumps(document), encoding="utf-8")
+    files.write_text(layout.own_ledger, "This workspace's ledger is its own SQLite file.\n")
+    trial = Context.open(folder)
+    with source.lock():
+        _copy_inputs(context, trial)
+        inherited = _inherited(context)
+    report = run_pipeline(trial, Request(command="whatif", inherited=inherited), track)
+
+    extends = {entry["id"]: entry.get("extends") for entry in document.get("index", [])}
+    return WhatIf(_differences(context, trial, extends), report)
+
+
+def _overlaid(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(document)
+    for key, value in changes.items():
+        if key == "index" and isinstance(value, list):
+            entries = {entry.get("id"): entry for entry in document.get("index", [])}
+            for entry in value:
+                entries[entry.get("id")] = entries.get(entry.get("id"), {}) | entry
+            value = list(entries.values())
+        elif isinstance(value, dict):
+            value = document.get(key, {}) | value
+        merged[key] = value
+    if "indexes" in document and "indexes" not in changes:  # a new index is wanted, listed or not
+        merged["indexes"] = [
+            *document["indexes"],
+            *(e["id"] for e in changes.get("index", []) if "id" in e),
+        ]
+    merged.pop("ledger", None)
+    return merged
+
+
+def _changed(config: Config, other: Config, changes: dict[str, Any]) -> list[str]:
+    now, then = active_indexes(config), active_indexes(other)
+    takes_all = "indexes" in changes or other.settings != config.settings
+    changed = [i for i, index in then.items() if takes_all or now.get(i) != index]
+    if not changed:
+        raise UsageError("That configuration changes no index. Give an [[index]] with other keys.")
+    return changed
+
+
+def _copy_inputs(context: Context, trial: Context) -> None:
+    store = context.layout.store
+    for path in (
+        *store.glob("batches/*/*.parquet"),
+        *store.glob("packs/*/*.parquet"),
+        *store.glob("received/*/[!.]*"),
+    ):
+        files.share(path, trial.layout.store / path.relative_to(store))
+    with context.ledger.transaction() as source, trial.ledger.transaction() as target:
+        for table in _COPIED:
+            if rows := [dict(row) for row in source.execute(select(table.__table__)).mappings()]:
+                target.execute(insert(table), rows)
+
+
+def _inherited(context: Context) -> dict[str, Inherited]:
+    """So that the only difference is the rules, the same rows are unseen and days rolled."""
+    inherited = {}
+    for family, record in current_manifest(context.layout).families.items():
+        rolled = InForce(Run.as_published(context, family), family, record).feeds().rolled
+        days = {market: sorted(days) for market, days in rolled.items()}
+        unjudged = [
+            LateRows(
+                batch_id=batch.id,
+                feed=batch.feed,
+                replaces=replaces,
+                late_through=date.max,
+                reaches_from=batch.reaches_from,
+                rows=batch.rows_stored,
+            )
+            for batch in context.ledger.batches()
+            if batch.id > record.judged_batch_id and batch.reaches_from
+            for replaces in (False, True)
+        ]
+        inherited[family] = Inherited(late_rows=[*record.late_rows, *unjudged], rolled_days=days)
+    return inherited
+
+
+def _differences(context: Context, trial: Context, extends: dict[str, str | None]) -> pl.DataFrame:
+    """Each index against the published one of its id, else the one that it extends."""
+    rows = []
+    with reading(context) as published, reading(trial) as other:
+        known = {row["index_id"]: row for row in published.frame("FROM indexes").to_dicts()}
+        for index in other.frame("FROM indexes").to_dicts():
+            against = known.get(index["index_id"]) or known.get(extends.get(index["index_id"]))
+            first = max(index["first_date"], (against or index)["first_date"])
+            last = min(index["last_date"], (against or index)["last_date"])
+            new, old = (
+                reader.frame(_MEASURES, index=row["index_id"], first=first, last=last).row(0)
+                if row
+                else (None, None, None)
+                for reader, row in ((other, index), (published, against))
+            )
+            for measure, was, now in zip(
+                ("return_pct", "mean_modified_duration", "turnover_pct_a_year"),
+                old,
+                new,
+                strict=True,
+            ):
+                rows.append(
+                    (
+                        index["index_id"],
+                        against and against["index_id"],
+                        first,
+                        last,
+                        measure,
+                        was,
+                        now,
+                    )
+                )
+    schema = {
+        "index_id": pl.String,
+        "against": pl.String,
+        "first_date": pl.Date,
+        "last_date": pl.Date,
+        "measure": pl.String,
+    }
+    return pl.DataFrame(
+        rows, schema | {"published": pl.Float64, "whatif": pl.Float64}, orient="row"
+    ).with_columns(difference=pl.col("whatif") - pl.col("published"))

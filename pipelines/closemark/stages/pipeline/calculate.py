@@ -1,0 +1,155 @@
+"""The calculation stages: each of a family's steps, the last of which stages the new files."""
+
+import shutil
+from collections.abc import Mapping
+from datetime import date
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.errors import DataError
+from closemark.core.progress import Track, untracked
+from closemark.families.base import Stop
+from closemark.stages.calculation.engine import Engine, Years
+from closemark.stages.calculation.merge import MergedTable, Merger
+from closemark.stages.calculation.projection import write_cash_flows, write_next_profiles
+from closemark.stages.revisions.restating import changed_figures
+from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.run import Run, code_version
+from closemark.store import files
+from closemark.store.manifest import FamilyRecord, FileEntry, Record
+from closemark.store.results import Published, Writer, restatements_file, stamp, table_prefix
+from closemark.store.years import close_years
+
+# Decisions on a day for which an index waits are not published, and the operator needs them.
+WAITING = "price_decisions"
+
+
+class Staged(Record):
+    """A family's results, ready to publish from the run's folder."""
+
+    record: FamilyRecord
+    files: dict[str, FileEntry | None] = {}  # None: the published file goes
+    rows_added: int = 0
+    rows_replaced: int = 0
+    restated_rows: dict[str, int] = {}  # by table: those in which a published figure moves
+    applied: list[str] = []
+    stops: dict[str, Stop] = {}
+    warnings: dict[str, str] = {}
+    data_through: dict[str, date] = {}
+
+
+def staged_families(run: Run) -> dict[str, Staged]:
+    """The results that have passed their proofs."""
+    loaded = {family: run.load(f"{family}/proved", Staged) for family in run.families}
+    return {family: staged for family, staged in loaded.items() if staged is not None}
+
+
+def staged_results(run: Run, base: Published, staged: Mapping[str, Staged]) -> Published:
+    for family, each in staged.items():
+        base = base.overlaid(run.folder / family / "files", each.files)
+    return base
+
+
+def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None:
+    """Run one of the family's steps, once `prepare` and the steps before it have run."""
+    engine = _engine(run, family)
+    if step == list(engine.family.steps)[-1]:
+        run.save(f"{family}/staged", _stage(engine, engine.years(track)))
+    else:
+        engine.run_step(step, track)
+
+
+def run_steps(run: Run, family: str, track: Track = untracked) -> None:
+    """Run all of the family's steps, once `prepare` has."""
+    engine = _engine(run, family)
+    run.save(f"{family}/staged", _stage(engine, engine.years_in_one_go(track, "calculation")))
+
+
+def _engine(run: Run, family: str) -> Engine:
+    engine = Engine(run, run.need(f"{family}/plan", Plan), run.folder / family)
+    for stale in ("proved.json", "staged.json", "waiting.parquet"):  # from an earlier attempt
+        (engine.folder / stale).unlink(missing_ok=True)
+    return engine
+
+
+def _stage(engine: Engine, years: Years) -> Staged:
+    run, plan, merger = engine.run, engine.plan, Merger(engine)
+    writer = Writer(engine.folder / "files", run.base, run.pin.id, run.synthetic)
+    shutil.rmtree(writer.folder, ignore_errors=True)
+    staged = Staged(
+        record=plan.record.model_copy(deep=True),
+        data_through=plan.data_through,
+        applied=plan.applied,
+    )
+    with writer.in_the_background():
+        _merge_years(merger, years, writer, staged)
+    for name in engine.family.tables if plan.jobs else ():
+        close_years(writer, table_prefix(name, plan.family), engine.goes_on_from)
+
+    for number, job in enumerate(plan.jobs):
+        for index_id in job.targets:
+            record = staged.record.indexes[index_id] = merger.record(index_id, number)
+            if record.last_date:
+                index, feeds = engine.in_force.definition(index_id), engine.in_force.feeds()
+                record.upcoming = dict(engine.family.upcoming(index, feeds, record.last_date))
+    if staged.rows_added or staged.rows_replaced:
+        staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
+    calculated = [index_id for job in plan.jobs for index_id in job.targets]
+    in_force = InForce(run, plan.family, staged.record)
+    unprojected = write_next_profiles(in_force, writer, calculated)
+    if calculated:
+        write_cash_flows(in_force, writer)
+    staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
+    staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
+    return staged
+
+
+def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -> None:
+    engine, run, plan = merger.engine, merger.engine.run, merger.engine.plan
+    restated: list[pl.DataFrame] = []
+    waiting: list[pl.DataFrame] = []
+    for year, results in years:
+        for table in merger.tables(year, results):
+            if table.moved and not plan.restating:
+                raise DataError(_drift(engine, table.moved.first_in_words()))
+            if table.moved:
+                restated += changed_figures(run, table.moved)
+            _write(engine, writer, table, staged)
+        for path, rows in merger.state(year, results):
+            writer.write(path, rows)
+        is_awaited = pl.col("date").is_in([stop.day for stop in engine.stops.values()])
+        waiting += [
+            r.tables[WAITING].filter(is_awaited)
+            for r in results
+            if engine.stops and WAITING in r.tables
+        ]
+    if restated:
+        figures = pl.concat(restated).sort(contracts.table("restatements").key)
+        path = restatements_file(plan.family, run.pin.id)
+        writer.write(path, figures.with_columns(stamp(run.pin.id)))
+    if waiting:
+        with files.replacing(engine.folder / "waiting.parquet") as temporary:
+            pl.concat(waiting).unique().write_parquet(temporary)
+
+
+def _write(engine: Engine, writer: Writer, table: MergedTable, staged: Staged) -> None:
+    name = table.contract.name
+    staged.rows_added += table.rows_added
+    if table.content is not None:
+        table.year.write(writer, table.content, engine.plan.first_day, engine.goes_on_from)
+    if table.replaced is not None:
+        writer.keep_history(table.year.path, table.replaced)
+        staged.rows_replaced += len(table.replaced)
+    if table.moved:
+        staged.restated_rows[name] = staged.restated_rows.get(name, 0) + len(table.moved.rows)
+
+
+def _drift(engine: Engine, effect: str) -> str:
+    versions = "; ".join(engine.plan.record.code_versions)
+    return (
+        f"{engine.plan.family}: the stored inputs no longer give a published figure ({effect}), so "
+        f"nothing more of this family was published. It was calculated by {versions}, and this is "
+        f"{code_version()}. Go back to that version, or publish the new figures with "
+        "`closemark restate`."
+    )

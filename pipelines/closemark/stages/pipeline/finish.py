@@ -1,0 +1,190 @@
+"""The last stage: say what the run did and what stopped it, and record that in the ledger."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, field
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from sqlalchemy import delete
+
+from closemark.core import contracts
+from closemark.families.base import IndexDefinition
+from closemark.stages.gate import checks as gate
+from closemark.stages.operations.status import pending_corrections
+from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
+from closemark.stages.pipeline.family_stages import Failure
+from closemark.stages.pipeline.preview import keep_unpublished
+from closemark.stages.pipeline.publish import Publishing, restated
+from closemark.stages.run.run import Run
+from closemark.store import ledger_schema
+from closemark.store.housekeeping import tidy
+from closemark.store.ledger import now
+from closemark.store.ledger_schema import IndexNote
+from closemark.store.manifest import current_manifest
+from closemark.store.results import Published
+
+
+@dataclass(frozen=True)
+class IndexProgress:
+    index_id: str
+    first_date: date
+    last_date: date
+    previous_last_date: date | None
+
+
+@dataclass
+class RunReport:
+    run_id: int
+    publication: int | None  # None where there was nothing new
+    synthetic: bool
+    indexes: list[IndexProgress] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)  # what the data stopped
+    errors_by_family: dict[str, list[str]] = field(default_factory=dict)
+    overtaken: list[str] = field(default_factory=list)  # families that another run published first
+    closes: pl.DataFrame = field(default_factory=pl.DataFrame)  # of each index's last day
+    # Of a restatement, or its dry run:
+    applied: bool = False  # whether anything was pending
+    restated_levels: pl.DataFrame = field(default_factory=pl.DataFrame)
+    restated_rows: dict[str, int] = field(default_factory=dict)  # by table
+    notice: Path | None = None
+
+
+def finish(run: Run) -> RunReport:
+    publishing = run.load("publishing", Publishing)
+    report = RunReport(run.pin.id, publishing.publication if publishing else None, run.synthetic)
+    report.warnings += gate.run_warnings(run)
+    staged = staged_families(run)
+    notes: dict[str, str] = {}
+    for family in run.families:
+        earlier_errors = len(report.errors)
+        indexes = [index for index in run.chosen.values() if index.family == family]
+        if problem := _family_problem(run, family, family in staged, publishing):
+            report.errors.append(problem)
+            notes |= {index.id: problem for index in indexes}
+        else:
+            notes |= _report_indexes(run, indexes, staged[family], report)
+        report.errors_by_family[family] = report.errors[earlier_errors:]
+    report.overtaken = publishing.refused if publishing else []
+    report.closes = _closes(staged_results(run, run.base, staged), report.indexes)
+    layout, request = run.context.layout, run.pin.request
+    if request.restate:
+        report.restated_levels, report.restated_rows = restated(run, staged)
+        report.applied = any(each.applied for each in staged.values())
+    elif not request.inherited:  # what is pending there is for the other workspace to settle
+        records = current_manifest(layout).families
+        if not request.publish:
+            records = records | {family: each.record for family, each in staged.items()}
+        report.warnings += pending_corrections(records, run.batches)
+
+    with layout.lock():
+        keep_unpublished(run)
+        with run.context.ledger.transaction() as session:
+            if not request.restate or (request.publish and notes):
+                noted = notes if request.restate else run.chosen
+                session.execute(delete(IndexNote).where(IndexNote.index_id.in_(noted)))
+                session.add_all(
+                    IndexNote(index_id=i, run_id=run.pin.id, note=n) for i, n in notes.items()
+                )
+            row = session.get_one(ledger_schema.Run, run.pin.id)
+            row.finished_at, row.outcome = now(), "stopped" if report.errors else "done"
+    run.clear()
+    tidy(layout, run.context.ledger, run.pin.config.store.keep_days)
+    if (notice := layout.notices / f"restatement-{run.pin.id}.md").exists():
+        report.notice = notice
+    return report
+
+
+def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
+    schema = {"index_id": pl.String, "first_date": pl.Date, "date": pl.Date}
+    rows = pl.DataFrame([astuple(index)[:3] for index in indexes], schema, orient="row")
+    days = sorted({index.last_date for index in indexes})
+    for name in ("index_levels", "index_analytics"):
+        table = contracts.table(name).empty()
+        if days and (found := results.table(name, "", *((day, day) for day in days))) is not None:
+            table = found.collect(engine="in-memory")
+        rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
+    return rows.select(
+        "index_id",
+        "first_date",
+        last_date="date",
+        level="published_level",
+        return_pct=pl.col("return_pct").round(4),
+        bonds="bond_count",
+        yield_pct=pl.col("yield_pct").round(3),
+        duration=pl.col("modified_duration").round(2),
+        status="status",
+    )
+
+
+def _family_problem(
+    run: Run, family: str, is_staged: bool, publishing: Publishing | None
+) -> str | None:
+    if not is_staged:
+        failure = run.load(f"{family}/failure", Failure)
+        return failure.message if failure else f"{family}: its stages did not finish. Run again."
+    if publishing is None:
+        return f"{family}: the run ended before it published. Run again."
+    if family in publishing.refused:
+        return f"{family}: another run published it first, so this one's results went. Run again."
+    return None
+
+
+def _report_indexes(
+    run: Run, indexes: list[IndexDefinition], staged: Staged, report: RunReport
+) -> dict[str, str]:
+    """Add each index's progress and messages to the report, and return the notes to keep."""
+    published = run.base.manifest.families.get(indexes[0].family)
+    errors: dict[str, str] = {}
+    warnings: dict[str, str] = {}
+    notes: dict[str, str] = {}
+    for index in indexes:
+        record, stop = staged.record.indexes[index.id], staged.stops.get(index.id)
+        before = published.indexes.get(index.id) if published else None
+        previous = before.last_date if before else None
+        if record.first_date and record.last_date:
+            report.indexes.append(
+                IndexProgress(index.id, record.first_date, record.last_date, previous)
+            )
+            if previous is None and index.base_date and record.first_date > index.base_date:
+                warnings[index.id] = (
+                    f"starts on {record.first_date}, the first day on which it can be priced, and "
+                    f"not on its base date {index.base_date}."
+                )
+        if stop is not None:
+            verb = "waits for" if stop.waiting else "stopped at"
+            notes[index.id] = f"{verb} {stop.day}: {stop.reason}"
+            # A last day whose data is still coming in is no fault, unless it was asked for.
+            is_due = (
+                run.pin.request.through or staged.data_through.get(index.id, stop.day) > stop.day
+            )
+            (errors if is_due or not stop.waiting else warnings)[index.id] = notes[index.id]
+        elif record.through and not record.first_date:
+            notes[index.id] = "has not started: " + (
+                f"its base date is {index.base_date}."
+                if index.base_date and index.base_date > record.through
+                else f"it has had no priced profile up to {record.through}. See that the amounts "
+                "and any ratings that it needs are in."
+            )
+            if before is None or before.through is None:
+                warnings[index.id] = notes[index.id]
+    report.errors += _by_message(errors.items())
+    report.warnings += _by_message([*warnings.items(), *staged.warnings.items()])
+    return notes
+
+
+def _by_message(messages: Iterable[tuple[str, str]]) -> list[str]:
+    """One line for all the indexes of which the same is said."""
+    indexes: dict[str, list[str]] = defaultdict(list)
+    for index_id, message in messages:
+        indexes[message].append(index_id)
+    return [
+        f"{ids[0]} {message}" if len(ids) == 1 else f"Each of {_listed(ids)} {message}"
+        for message, ids in indexes.items()
+    ]
+
+
+def _listed(ids: list[str]) -> str:
+    return ", ".join(ids) if len(ids) <= 3 else f"{', '.join(ids[:2])} and {len(ids) - 2} more"

@@ -1,0 +1,128 @@
+"""The first stage for a family: judge its late inputs, and plan how far to take each index."""
+
+from datetime import date
+
+from closemark.core.errors import DataError, UsageError
+from closemark.core.progress import Track, untracked
+from closemark.families.base import Stop
+from closemark.families.catalogue import active_indexes
+from closemark.stages.gate import checks as gate
+from closemark.stages.revisions.late import Judge, is_comparable_to_the_bit
+from closemark.stages.revisions.restating import apply_pending
+from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.run import Run
+from closemark.store.manifest import Configured, FamilyRecord
+
+
+def prepare(run: Run, family: str, track: Track = untracked) -> None:
+    request = run.pin.request
+    chosen = [index for index in run.chosen.values() if index.family == family]
+    _refuse_reused_ids(run, family)
+    judge = Judge(run, family, published_record(run, family), track)
+    judge.judge_rows()
+    judge.judge_settings()
+    for index in chosen:
+        judge.judge_definition(index)
+    for index_id in judge.record.indexes.keys() - active_indexes(run.pin.config).keys():
+        judge.record.indexes[index_id].definition.pending = None  # it is no longer asked for
+    applied = apply_pending(judge, request.restate) if request.restate else []
+    record, again_from = judge.record, judge.again_from
+    in_force = InForce(run, family, record)
+    targets, data_through = _targets(in_force, [index.id for index in chosen], again_from)
+    restating = bool(request.restate and not request.restate.forward)
+    for stop in gate.stops(in_force, targets, published=True) if restating else ():
+        if stop.day <= targets[stop.index_id]:
+            raise DataError(f"{stop.index_id} was not restated: {stop.reason}")
+    plan = Plan(
+        family=family,
+        record=record,
+        jobs=in_force.jobs(targets, again_from),
+        data_through=data_through,
+        stops=[] if request.restate else _known_stops(in_force, targets),
+        roll_missing_days=request.roll_missing_days,
+        exact=restating and is_comparable_to_the_bit(record),
+        restating=restating,
+        applied=applied,
+    )
+    run.save(f"{family}/plan", plan)
+
+
+def _targets(
+    in_force: InForce, chosen: list[str], again_from: dict[str, date]
+) -> tuple[dict[str, date], dict[str, date]]:
+    """How far to take each index, and how far its new data goes. Adds --from to `again_from`."""
+    run, record, request = in_force.run, in_force.record, in_force.run.pin.request
+    # An index starts only in a run that takes it up, and so past the gate. Until then, what has
+    # been tried of it is forgotten.
+    for index_id in list(again_from):
+        if not record.indexes[index_id].first_date and (
+            request.restate or index_id not in run.chosen
+        ):
+            record.indexes[index_id].through = None
+
+    # Indexes that were not chosen are only calculated again, to where they stand.
+    targets = {i: through for i in again_from if (through := record.indexes[i].through)}
+    data_through = _data_through(in_force, chosen, again_from)
+    for index_id in () if request.restate else chosen:
+        known = record.indexes[index_id]
+        if known.ceased:
+            targets[index_id] = known.through or date.min
+        elif index_id in data_through or known.first_date:
+            wanted = request.through or data_through.get(index_id, date.min)
+            targets[index_id] = max(wanted, known.through or date.min)
+        if request.since:
+            again_from[index_id] = min(request.since, again_from.get(index_id, date.max))
+    return targets, data_through
+
+
+def _known_stops(in_force: InForce, targets: dict[str, date]) -> list[Stop]:
+    records, held_up = in_force.record.indexes, in_force.family.held_up
+    going_on = [i for i, target in targets.items() if target > (records[i].last_date or date.min)]
+    stops = gate.stops(in_force, going_on)
+    for index_id in going_on if held_up else ():
+        index, last = in_force.definition(index_id), records[index_id].last_date
+        if held_up and (stop := held_up(index, in_force.feeds(), last, targets[index_id])):
+            stops.append(stop)
+    return [stop for stop in stops if stop.day <= targets[stop.index_id]]
+
+
+def published_record(run: Run, family: str) -> FamilyRecord:
+    """A copy of the family's record in the run's base publication."""
+    record = run.base.manifest.families.get(family)
+    if record is None:
+        inherited = run.pin.request.inherited.get(family)
+        return FamilyRecord(
+            settings=Configured.throughout(run.pin.config.settings),
+            late_rows=inherited.late_rows if inherited else [],
+        )
+    return record.model_copy(deep=True)
+
+
+def _data_through(
+    in_force: InForce, ids: list[str], again_from: dict[str, date]
+) -> dict[str, date]:
+    """For each index whose clock has data that is new to one of them, its last day with any."""
+    by_clock: dict[str, list[str]] = {}
+    for index_id in ids:
+        by_clock.setdefault(in_force.definition(index_id).clock, []).append(index_id)
+    found: dict[str, date] = {}
+    for group in by_clock.values():
+        after = min(
+            min(in_force.record.indexes[i].through or date.min, again_from.get(i, date.max))
+            for i in group
+        )
+        index = in_force.definition(group[0])
+        if last := in_force.family.last_data_day(index, in_force.feeds(), after):
+            found |= dict.fromkeys(group, last)
+    return found
+
+
+def _refuse_reused_ids(run: Run, family: str) -> None:
+    for other, record in run.base.manifest.families.items():
+        for index_id, known in record.indexes.items():
+            index = run.chosen.get(index_id)
+            if index and known.first_date and other != family == index.family:
+                raise UsageError(
+                    f'closemark.toml: "{index_id}" is published in the family {other}. '
+                    "Give the new index another id."
+                )

@@ -1,0 +1,114 @@
+"""The proofs stage: an index whose staged rows fail a proof is stopped on the day before."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.errors import DataError
+from closemark.core.progress import Track, untracked
+from closemark.families.base import Partition, Stop
+from closemark.quality.proofs import Evidence, failures
+from closemark.stages.pipeline.calculate import Staged, run_steps, staged_results
+from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.run import Run
+from closemark.store.results import Published
+
+# These tables are read from before the first day to prove: the day before it, and its profile.
+_LEADS = dict.fromkeys(("index_levels", "index_analytics", "rebalanced_holdings"), timedelta(14))
+_LEADS["profiles"] = timedelta(62)
+# An index that differs from the built-in one only in these keys still holds the same bonds.
+_NEUTRAL_KEYS = {"name", "base_level", "base_price_level", "base_total_return_level"}
+
+
+def prove(run: Run, family: str, track: Track = untracked) -> None:
+    while True:
+        plan, staged = run.need(f"{family}/plan", Plan), run.need(f"{family}/staged", Staged)
+        stops = _failed(run, plan, staged, track)
+        if not stops:
+            run.save(f"{family}/proved", staged)
+            return
+        for stop in stops:
+            published = plan.record.indexes[stop.index_id].last_date
+            if published and stop.day <= published:
+                raise DataError(
+                    f"Nothing was restated: on {stop.day}, {stop.index_id} {stop.reason}"
+                )
+        # Each pass stops some index earlier than the one before, so this ends.
+        run.save(f"{family}/plan", plan.model_copy(update={"stops": [*plan.stops, *stops]}))
+        run_steps(run, family, track)
+
+
+def _failed(run: Run, plan: Plan, staged: Staged, track: Track) -> list[Stop]:
+    """Each index's first failure among the days that are new, or restated."""
+    in_force = InForce(run, plan.family, staged.record)
+    results = staged_results(run, run.base, {plan.family: staged})
+    unproved = dict(_unproved(plan, staged))
+    if not unproved:
+        return []
+    first = min(first for first, _ in unproved.values())
+    last = max(last for _, last in unproved.values())
+    stops: dict[str, Stop] = {}
+    for days in track(in_force.stretches(first, last), f"{plan.family}: proofs"):
+        found = failures(_evidence(in_force, results, list(unproved), *days))
+        for index_id, day, proof, detail in found.filter(pl.col("date") >= days[0]).iter_rows():
+            if index_id in unproved and unproved[index_id][0] <= day <= unproved[index_id][1]:
+                reason = (
+                    f"failed the proof that {proof}: {detail}. This is a fault in closemark or in "
+                    "its stored files; run `closemark verify`, and report it."
+                )
+                stops.setdefault(index_id, Stop(index_id, day, reason))
+    return list(stops.values())
+
+
+def _unproved(plan: Plan, staged: Staged) -> Iterator[tuple[str, tuple[date, date]]]:
+    for job in plan.jobs:
+        for index_id in job.targets:
+            was, now = plan.record.indexes[index_id], staged.record.indexes[index_id]
+            proved = job.after if plan.restating else was.last_date or job.after
+            if now.first_date and now.last_date and now.last_date > proved:
+                yield index_id, (max(proved + timedelta(days=1), now.first_date), now.last_date)
+
+
+def _evidence(
+    in_force: InForce, results: Published, ids: list[str], first: date, last: date
+) -> Evidence:
+    family = in_force.family
+    tables = {}
+    for name in family.tables:
+        earliest = first - _LEADS.get(name, timedelta())
+        rows = results.table(name, family.name, (earliest, last))
+        if rows is not None:
+            # No proof looks at a label that may be left out.
+            columns = contracts.table(name).columns
+            wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
+            tables[name] = rows.select(wanted).collect(engine="in-memory")
+
+    indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()
+    due = [pl.DataFrame(schema={"date": pl.Date, "index_id": pl.String})]
+    # A calendar that was corrected only from some day on does not say which days came before it.
+    settled = [rows.applies_from for rows in in_force.record.late_rows if rows.applies_from]
+    for index in indexes if max(settled, default=date.min) <= first else ():
+        known = in_force.record.indexes[index.id]
+        span = max(first, known.first_date or date.max), min(last, known.last_date or date.min)
+        if family.days and span[0] <= span[1]:
+            days = family.days(index, feeds, *span)
+            due.append(days.to_frame("date").with_columns(index_id=pl.lit(index.id)))
+    owners = [(index.id, owner) for index in indexes for owner in index.owners]
+    return Evidence(
+        tables,
+        pl.DataFrame(owners, ["index_id", "owner"], orient="row"),
+        pl.concat(due),
+        [partition for partition in family.partitions if _is_built_in(in_force, partition)],
+    )
+
+
+def _is_built_in(in_force: InForce, partition: Partition) -> bool:
+    built_in = {index.id: index for index in in_force.family.built_in}
+    for index_id in {partition.parent, *partition.parts} & in_force.record.indexes.keys():
+        versions = in_force.record.indexes[index_id].definition.versions
+        own = in_force.definition(index_id).model_dump(exclude=_NEUTRAL_KEYS)
+        if len(versions) > 1 or own != built_in[index_id].model_dump(exclude=_NEUTRAL_KEYS):
+            return False
+    return True

@@ -1,0 +1,155 @@
+"""The publication stage: all that the run's families staged, in one swap."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.families.catalogue import family_named
+from closemark.report.notice import changed_levels, notice
+from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
+from closemark.stages.run.run import Restate, Run, code_version
+from closemark.store import files, publication
+from closemark.store.inputs import Inputs
+from closemark.store.ledger import now
+from closemark.store.manifest import Manifest, Record, current_manifest
+from closemark.store.results import PUBLICATION, Published, Writer, restatements_file, stamp
+
+_RUNS = "runs/all.parquet"
+
+
+class Publishing(Record):
+    """What became of a run's staged results."""
+
+    publication: int | None = None  # None where there was nothing new
+    refused: list[str] = []  # families that another run published meanwhile
+
+
+def publish(run: Run) -> Publishing:
+    layout, base = run.context.layout, run.base.manifest
+    if not run.pin.request.publish:
+        run.save("publishing", Publishing())
+        return Publishing()
+    staged = {
+        family: each
+        for family, each in staged_families(run).items()
+        if each.rows_added or each.rows_replaced or each.record != base.families.get(family)
+    }
+    with layout.lock():
+        current = current_manifest(layout)
+        publication.record_publications(layout, run.context.ledger, current)
+        result = run.load("publishing", Publishing)
+        if result is not None and publication.is_recorded(run.context.ledger, run.pin.id):
+            return result  # an earlier attempt got as far as the commit
+        refused = [f for f in staged if _changed_at(current, f) != _changed_at(base, f)]
+        staged = {family: each for family, each in staged.items() if family not in refused}
+        is_due = staged or not current.publication or run.pin.last_batch_id > current.last_batch_id
+        result = Publishing(publication=run.pin.id if is_due else None, refused=refused)
+        run.save("publishing", result)
+        if is_due:
+            manifest = _publish(run, Published.numbered(layout, current.publication), staged)
+            publication.record_publications(layout, run.context.ledger, manifest)
+    return result
+
+
+def _changed_at(manifest: Manifest, family: str) -> int:
+    return manifest.families[family].publication if family in manifest.families else 0
+
+
+def _publish(run: Run, parent: Published, staged: Mapping[str, Staged]) -> Manifest:
+    layout, before, own = run.context.layout, parent.manifest, {"publication": run.pin.id}
+    order = run.pin.request.restate
+    is_restated = any(each.applied or each.restated_rows for each in staged.values())
+    manifest = Manifest(
+        publication=run.pin.id,
+        parent=before.publication or None,
+        published_at=now(),
+        code_version=code_version(),
+        last_batch_id=max(run.pin.last_batch_id, before.last_batch_id),
+        synthetic=run.synthetic or before.synthetic,
+        restatement_reason=order.reason if order and is_restated else None,
+        families=before.families | {f: s.record.model_copy(update=own) for f, s in staged.items()},
+    )
+    results = staged_results(run, parent, staged)
+    writer = Writer(
+        publication.fresh_folder(layout, run.pin.id), results, run.pin.id, manifest.synthetic
+    )
+    batches = run.context.ledger.batches().up_to(manifest.last_batch_id)
+    publication.write_feeds(writer, Inputs(layout, batches, manifest.pending_rows), manifest)
+    writer.write("indexes/all.parquet", _indexes(manifest).with_columns(stamp(run.pin.id)))
+    writer.append(_RUNS, _this_run(run, parent, manifest, staged).with_columns(stamp(run.pin.id)))
+    if order and is_restated:
+        _write_notice(run, order, writer, staged)
+    publication.commit(layout, manifest, writer)
+    return manifest
+
+
+def restated(run: Run, staged: Mapping[str, Staged]) -> tuple[pl.DataFrame, dict[str, int]]:
+    """The levels that the run changes, and how many rows of each table."""
+    results = staged_results(run, run.base, staged)
+    found = (results.read(restatements_file(family, run.pin.id)) for family in staged)
+    figures = [rows.drop(PUBLICATION) for rows in found if rows is not None]
+    counts = sum((Counter(each.restated_rows) for each in staged.values()), Counter[str]())
+    levels = changed_levels(pl.concat([contracts.table("restatements").empty(), *figures]))
+    return levels, dict(counts)
+
+
+def _write_notice(run: Run, order: Restate, writer: Writer, staged: Mapping[str, Staged]) -> None:
+    levels, counts = restated(run, staged)
+    text = notice(
+        run.pin.id,
+        now(),
+        order.reason,
+        [line for each in staged.values() for line in each.applied],
+        levels,
+        counts,
+        forward=order.forward,
+        synthetic=writer.synthetic,
+    )
+    path = writer.folder / publication.NOTICES / f"restatement-{run.pin.id}.md"
+    files.write_text(path, text, files.READ_ONLY)
+    if not levels.is_empty():
+        files.write_text(path.with_suffix(".csv"), levels.write_csv(), files.READ_ONLY)
+
+
+def _indexes(manifest: Manifest) -> pl.DataFrame:
+    rows = []
+    for family, record in manifest.families.items():
+        for index_id, known in sorted(record.indexes.items()):
+            index = family_named(family).definition.model_validate(known.definition.on(date.max))
+            if known.first_date:
+                rows.append(
+                    {
+                        "index_id": index_id,
+                        "name": index.name + " (synthetic)" * manifest.synthetic,
+                        "family": family,
+                        "currency": index.level_currency,
+                        "base_date": index.base_date,
+                        "first_date": known.first_date,
+                        "last_date": known.last_date,
+                        "synthetic": manifest.synthetic,
+                        "parent_id": index.parent,
+                    }
+                )
+    return pl.DataFrame(rows, contracts.table("indexes").schema)
+
+
+def _this_run(
+    run: Run, parent: Published, manifest: Manifest, staged: Mapping[str, Staged]
+) -> pl.DataFrame:
+    row = {
+        "run_id": run.pin.id,
+        "sequence": parent.manifest.files[_RUNS].rows + 1 if parent.manifest.publication else 1,
+        "command": run.pin.request.command,
+        "run_by": run.pin.run_by,
+        "started_at": run.pin.started_at,
+        "published_at": manifest.published_at,
+        "seconds": (now() - run.pin.started_at).total_seconds(),
+        "rows_added": sum(each.rows_added for each in staged.values()),
+        "last_batch_id": run.pin.last_batch_id,
+        "code_version": manifest.code_version,
+        "reason": manifest.restatement_reason,
+    }
+    return pl.DataFrame([row], contracts.table("runs").schema)

@@ -1,0 +1,1 @@
+"""Answering questions about what is published. Nothing here writes to a workspace."""

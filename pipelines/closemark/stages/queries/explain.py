@@ -1,0 +1,76 @@
+"""Gathering what an explanation needs."""
+
+from datetime import date
+
+import polars as pl
+
+from closemark.core.errors import UsageError, unknown
+from closemark.report.explanation import Answer, explain_bond, explain_day
+from closemark.stages.queries.reader import Reader, reading
+from closemark.stages.run.context import Context
+from closemark.stages.run.plan import InForce
+from closemark.stages.run.run import Run
+
+_NAMES = """
+    SELECT DISTINCT ON (isin) isin, name FROM bonds
+    WHERE coalesce(valid_from <= $day, true) ORDER BY isin, valid_from DESC NULLS LAST
+"""
+_DECISIONS = """
+    SELECT DISTINCT isin, quoted_price, used_price, decision, reason FROM price_decisions
+    WHERE date = $day AND fixing = '17:15' AND family = $family ORDER BY isin
+"""
+_RESTATED = """
+    SELECT restated_in, figure, old_value, new_value, difference_bp, reason FROM restatements
+    WHERE index_id = $index AND date = $day AND table_name = 'index_levels' ORDER BY ALL
+"""
+_PROFILE = """
+    SELECT DISTINCT source FROM profiles
+    WHERE index_id = $index AND date_trunc('month', effective_date) = date_trunc('month', $day)
+"""
+
+
+def explain(context: Context, index_id: str, day: date | None, isin: str | None) -> Answer:
+    with reading(context) as reader:
+        day = reader.day(index_id, day)
+        if isin is None:
+            return _day(reader, index_id, day)
+        return _bond(context, reader, index_id, day, isin.strip().upper())
+
+
+def _day(reader: Reader, index_id: str, day: date) -> Answer:
+    index = reader.index(index_id)
+    views = {
+        view: reader.rows(view, index_id, day)
+        for view in (
+            *("index_levels", "attribution", "constituents", "profile_changes"),
+            *("short_sessions", "short_events"),
+        )
+    }
+    decisions = reader.frame(_DECISIONS, day=day, family=index["family"])
+    views |= {
+        "names": reader.frame(_NAMES, day=day),
+        "price_decisions": decisions.join(views["constituents"], on="isin", how="semi"),
+        "restatements": reader.frame(_RESTATED, index=index_id, day=day),
+    }
+    return explain_day(index, views)
+
+
+def _bond(context: Context, reader: Reader, index_id: str, day: date, isin: str) -> Answer:
+    family = reader.index(index_id)["family"]
+    run = Run.as_published(context, family)
+    in_force = InForce(run, family, run.base.manifest.families[family])
+    if in_force.family.explain is None:
+        raise UsageError(f"{index_id} holds no bonds. Leave out --isin.")
+    names = reader.frame(_NAMES, day=day)
+    if isin not in names["isin"]:
+        raise UsageError(unknown("bond", isin, names["isin"]))
+    index, own = in_force.definition(index_id, day), pl.col("isin") == isin
+    verdict = in_force.family.explain(index, in_force.feeds(day, day), isin, day)
+    changes = "FROM profile_changes WHERE index_id = $index AND isin = $isin"
+    views = {
+        "names": names.filter(own),
+        "constituents": reader.rows("constituents", index_id, day).filter(own),
+        "profiles": reader.frame(_PROFILE, index=index_id, day=day),
+        "profile_changes": reader.frame(changes, index=index_id, isin=isin),
+    }
+    return explain_bond(index_id, isin, day, verdict, views)

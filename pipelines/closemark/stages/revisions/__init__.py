@@ -1,0 +1,1 @@
+"""Whatever would change a published figure: trying it, keeping it pending, applying it."""

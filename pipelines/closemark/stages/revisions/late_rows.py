@@ -1,0 +1,48 @@
+"""Cutting the late rows of a family's new batches into the parts that are judged one by one."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+
+import polars as pl
+
+from closemark.families.catalogue import family_named
+from closemark.stages.run.run import Run
+from closemark.store.inputs import Inputs, subject
+from closemark.store.ledger_schema import Batch
+from closemark.store.manifest import FamilyRecord, LateRows
+
+
+def late_parts(run: Run, family: str, record: FamilyRecord) -> Iterator[LateRows]:
+    """Days that only some indexes have published are cut by market: others still need them."""
+    known = record.indexes.values()
+    furthest = max(filter(None, (index.through for index in known)), default=date.min)
+    standing = {index.last_date for index in known if index.last_date and not index.ceased}
+    bands = list(pairwise(sorted({date.min, furthest, *standing})))
+    for batch in run.batches.after(record.judged_batch_id):
+        is_news = batch.feed in family_named(family).feeds
+        if is_news and batch.reaches_from and batch.reaches_from <= furthest:
+            for after, through in bands:
+                yield from _parts(run, batch, after, through)
+
+
+def _parts(run: Run, batch: Batch, after: date, through: date) -> Iterator[LateRows]:
+    layout, by_market = run.context.layout, after > date.min
+    rows = (
+        pl.scan_parquet(layout.batch_file(batch.feed, batch.id), glob=False)
+        .filter(pl.col("_reaches").is_between(after, through, closed="right"))
+        .with_columns(_subject=subject(batch.feed), _market=pl.lit(""))
+    )
+    if by_market:
+        bonds = Inputs(layout, run.batches).scan("bonds").drop_nulls("currency")
+        currencies = bonds.select("currency", _subject="isin").unique("_subject", keep="last")
+        rows = rows.join(currencies.rename({"currency": "_currency"}), on="_subject", how="left")
+        rows = rows.with_columns(_market=pl.coalesce("_currency", "_subject"))
+    parts = rows.group_by("_market", replaces="_replaces").agg(
+        reaches_from=pl.min("_reaches"), rows=pl.len(), subjects=pl.col("_subject").unique().sort()
+    )
+    for part in parts.sort("replaces", "_market").drop("_market").collect().iter_rows(named=True):
+        part["subjects"] = part["subjects"] if by_market else None
+        yield LateRows(
+            batch_id=batch.id, feed=batch.feed, late_after=after, late_through=through, **part
+        )

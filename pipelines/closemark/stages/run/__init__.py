@@ -1,0 +1,1 @@
+"""A run: the open workspace, what was asked, and the plan for each family."""

@@ -1,0 +1,209 @@
+"""A run: its request, and the inputs and base publication that it pins when it starts."""
+
+import platform
+import shutil
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from closemark.core.config import Config
+from closemark.core.errors import DataError, UsageError
+from closemark.families.base import IndexDefinition
+from closemark.families.catalogue import (
+    FAMILIES,
+    active_indexes,
+    all_indexes,
+    family_named,
+    matching,
+)
+from closemark.stages.run.context import Context
+from closemark.store import ledger_schema
+from closemark.store.batch_list import BatchList
+from closemark.store.files import write_text
+from closemark.store.ledger import Ledger, now, user
+from closemark.store.ledger_schema import Batch
+from closemark.store.manifest import LateRows, Manifest, Record, current_manifest
+from closemark.store.publication import record_publications
+from closemark.store.results import Published
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def code_version() -> str:
+    """Everything that could change a result's last bits."""
+    packages = " ".join(f"{name} {version(name)}" for name in ("closemark", "polars", "numpy"))
+    return f"{packages} {platform.system()} {platform.machine()}"
+
+
+class Restate(Record):
+    reason: str
+    forward: bool = False
+    batch_ids: list[int] = []  # only these batches' late rows; else all that is pending
+
+
+class Inherited(Record):
+    """What another workspace had decided about a family's inputs."""
+
+    late_rows: list[LateRows]
+    rolled_days: dict[str, list[date]]  # by market
+
+
+class Request(Record):
+    command: str = "run"
+    since: date | None = None  # published days from here on are calculated again, as a check
+    through: date | None = None  # None: as far as the data goes
+    families: list[str] = []
+    indexes: list[str] = []
+    roll_missing_days: bool = False
+    publish: bool = True
+    restate: Restate | None = None
+    inherited: dict[str, Inherited] = {}
+
+    def chosen(self, config: Config) -> dict[str, IndexDefinition]:
+        """The indexes to bring up to date."""
+        if self.since and self.through and self.since > self.through:
+            raise UsageError(f"--from {self.since} is after --to {self.through}.")
+        families = {family_named(name).name for name in self.families} or set(FAMILIES)
+        active = active_indexes(config)
+        for index_id in set(self.indexes) & (all_indexes(config).keys() - active.keys()):
+            raise UsageError(f"{index_id} is switched off by `indexes` in closemark.toml.")
+        ids = matching(self.indexes, active, "--index") if self.indexes else active
+        return {i: active[i] for i in ids if active[i].family in families}
+
+
+class Pin(Record):
+    id: int
+    request: Request
+    config: Config
+    last_batch_id: int
+    base: int
+    started_at: datetime
+    run_by: str
+
+
+@dataclass(frozen=True)
+class Run:
+    """Stages write only in the run's folder, so they need no lock and can be tried again."""
+
+    context: Context
+    pin: Pin
+
+    @classmethod
+    def begin(cls, context: Context, request: Request, held_by: ExitStack | None = None) -> "Run":
+        """With `held_by`, the run lives only as long as that stack and its process."""
+        request.chosen(context.config)
+        layout, ledger = context.layout, context.ledger
+        with layout.lock():
+            base = current_manifest(layout)
+            record_publications(layout, ledger, base)
+            if request.restate and request.publish and not request.restate.batch_ids:
+                _refuse_what_the_dry_run_missed(ledger, base)
+            pin = Pin(
+                id=max(ledger.highest(ledger_schema.Run.id), base.publication) + 1,
+                request=request,
+                # The ledger's URL may hold a password.
+                config=context.config.model_copy(update={"ledger": Config().ledger}),
+                last_batch_id=ledger.highest(Batch.id),
+                base=base.publication,
+                started_at=now(),
+                run_by=user(),
+            )
+            with ledger.transaction() as session:
+                session.add(
+                    ledger_schema.Run(
+                        id=pin.id,
+                        command=request.command,
+                        request=request.model_dump(mode="json"),
+                        last_batch_id=pin.last_batch_id,
+                        run_by=pin.run_by,
+                        started_at=pin.started_at,
+                    )
+                )
+            run = cls(context, pin)
+            if held_by is not None:
+                held_by.enter_context(layout.occupying(run.folder))
+            run.save("run", pin)
+        return run
+
+    @classmethod
+    def resume(cls, context: Context, run_id: int) -> "Run":
+        """The run as another process began it."""
+        path = context.layout.run_folder(run_id) / "run.json"
+        if not path.exists():
+            raise UsageError(f"Run {run_id} has finished, or never began. Start a new one.")
+        return cls(context, Pin.model_validate_json(path.read_bytes()))
+
+    @classmethod
+    def as_published(cls, context: Context, family: str) -> "Run":
+        """A view of the inputs that the family's published figures stand on. It writes nothing."""
+        manifest = current_manifest(context.layout)
+        pin = Pin(
+            id=0,
+            request=Request(),
+            config=context.config,
+            last_batch_id=manifest.families[family].judged_batch_id,
+            base=manifest.publication,
+            started_at=now(),
+            run_by=user(),
+        )
+        return cls(context, pin)
+
+    @property
+    def folder(self) -> Path:
+        return self.context.layout.run_folder(self.pin.id)
+
+    @cached_property
+    def base(self) -> Published:
+        return Published.numbered(self.context.layout, self.pin.base)
+
+    @cached_property
+    def batches(self) -> BatchList:
+        return self.context.ledger.batches().up_to(self.pin.last_batch_id)
+
+    @cached_property
+    def chosen(self) -> dict[str, IndexDefinition]:
+        return self.pin.request.chosen(self.pin.config)
+
+    @property
+    def families(self) -> list[str]:
+        return [name for name in FAMILIES if any(i.family == name for i in self.chosen.values())]
+
+    @cached_property
+    def synthetic(self) -> bool:
+        return self.pin.config.synthetic or any(batch.synthetic for batch in self.batches)
+
+    def save(self, name: str, value: BaseModel) -> None:
+        write_text(self.folder / f"{name}.json", value.model_dump_json())
+
+    def load(self, name: str, model: type[M]) -> M | None:
+        path = self.folder / f"{name}.json"
+        return model.model_validate_json(path.read_bytes()) if path.exists() else None
+
+    def need(self, name: str, model: type[M]) -> M:
+        """What an earlier stage saved."""
+        value = self.load(name, model)
+        if value is None:
+            raise UsageError(f"Run {self.pin.id} has no {name} yet: run its stages in order.")
+        return value
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)  # another run may be tidying it away
+
+
+def _refuse_what_the_dry_run_missed(ledger: Ledger, base: Manifest) -> None:
+    with ledger.transaction() as session:
+        last = session.get(ledger_schema.Run, ledger.highest(ledger_schema.Run.id))
+    if not last or not last.request["restate"] or last.request["publish"] or not last.last_batch_id:
+        return
+    since = ledger.batches().after(last.last_batch_id)
+    if late := [batch.path for batch in since if base.is_unjudged(batch.id, batch.reaches_from)]:
+        raise DataError(
+            f"{', '.join(late)} came after the dry run, with rows for published days, so nothing "
+            "was restated. Look again with `closemark restate --dry-run`."
+        )

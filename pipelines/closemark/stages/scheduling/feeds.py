@@ -1,0 +1,209 @@
+"""Whether a night's feeds have come. Looking stores nothing.
+
+A daily feed is awaited market by market, by its rows. Any other is awaited only if `[deadlines]`
+names it, and has come with any new file.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from closemark.core import contracts
+from closemark.core.config import Deadline
+from closemark.families.base import IndexDefinition
+from closemark.families.catalogue import family_named
+from closemark.market.calendars import calendar
+from closemark.pricing.quotes import CLOSE, offered_to
+from closemark.pricing.readiness import READY_SHARE
+from closemark.stages.intake.ingest import preview
+from closemark.stages.run.context import Context
+from closemark.stages.run.plan import FeedsInForce
+from closemark.stages.run.run import Request
+from closemark.stages.scheduling.clock import EUROPE, NOON, Close, deadline, market_close
+from closemark.stages.scheduling.outline import FEEDS
+from closemark.store.batch_list import BatchList
+from closemark.store.inputs import Inputs
+from closemark.store.manifest import current_manifest
+
+DAILY_FEEDS = ("prices", "fx", "underlyings")
+# A market that has had no row for this long is not awaited.
+_DORMANT_AFTER = timedelta(days=14)
+# For a market that an index needs, but whose calendar the index does not name.
+_CALENDARS = {
+    "AUD": "AUSTRALIA", "CAD": "CANADA", "CHF": "SWITZERLAND", "CNY": "CHINA", "DKK": "DENMARK",
+    "EUR": "TARGET", "GBP": "UK", "ILS": "ISRAEL", "JPY": "JAPAN", "KRW": "KOREA", "MXN": "MEXICO",
+    "MYR": "MALAYSIA", "NOK": "NORWAY", "NZD": "NEW_ZEALAND", "PLN": "POLAND", "SEK": "SWEDEN",
+    "SGD": "SINGAPORE", "USD": "US", "ZAR": "SOUTH_AFRICA",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Due:
+    """What one family expects of a feed. `market` is None for the feed as a whole."""
+
+    family: str
+    market: str | None
+    close: Close
+
+
+@dataclass
+class Sighting:
+    """The wait is over when nothing is `awaited`."""
+
+    awaited: list[str] = field(default_factory=list)  # missing, and not yet due
+    late: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)  # of files that ingest would refuse
+    warnings: list[str] = field(default_factory=list)
+
+
+def due_feeds(context: Context, request: Mapping[str, Any]) -> list[str]:
+    night = _Night(context, Request.model_validate(request))
+    return [feed for feed in FEEDS if night.dues(feed)]
+
+
+def look(context: Context, request: Mapping[str, Any], feed: str, now: datetime) -> Sighting:
+    night = _Night(context, Request.model_validate(request))
+    unstored, refusals = preview(context, feed)
+    dues, sighting = night.dues(feed), Sighting(refusals=refusals)
+    if feed in DAILY_FEEDS:
+        rows = night.recent(feed, unstored)
+        missing = [due for due in dues if not night.has_come(feed, rows, due)]
+        # No calendar is kept for stock exchanges, so beside the others' closes, a missing one is
+        # taken for a holiday once its deadline has passed.
+        may_be_closed = feed == "underlyings" and night.day in rows["date"]
+    else:
+        missing = [due for due in dues if not (unstored or night.was_sent(feed))]
+        may_be_closed = False
+
+    for moment, markets in night.by_deadline(feed, missing):
+        what = f"{feed} for {night.day}" + (f" ({', '.join(markets)})" if markets else "")
+        when = f"{moment:%Y-%m-%d %H:%M} {moment.tzinfo}"
+        if now < moment:
+            sighting.awaited.append(f"Waiting for {what}, due by {when}.")
+        elif may_be_closed:
+            sighting.warnings.append(f"No {what} by {when}: taken for a holiday.")
+        else:
+            sighting.late.append(
+                f"Late: {what} had not come by {when}. Once a readable file is in "
+                f"{context.layout.inbox}, the next run takes it."
+            )
+    return sighting
+
+
+@dataclass(frozen=True)
+class _Night:
+    context: Context
+    request: Request
+
+    @property
+    def day(self) -> date:
+        assert self.request.through is not None, "a night has a date"
+        return self.request.through
+
+    def dues(self, feed: str) -> set[Due]:
+        if feed in DAILY_FEEDS:
+            return {
+                Due(index.family, market, market_close(index.family, index.currency))
+                for index, needs in self._needs
+                for needed, market in needs
+                if needed == feed and self._is_open(self._calendar(index, feed, market))
+            }
+        return {
+            Due(index.family, None, market_close(index.family, index.currency))
+            for index, _ in self._needs
+            if feed in self.context.config.deadlines and feed in family_named(index.family).feeds
+        }
+
+    def recent(self, feed: str, unstored: list[pl.DataFrame]) -> pl.DataFrame:
+        first = self.day - _DORMANT_AFTER
+        rows = _stacked(feed, [self._feeds.rows(feed, first, self.day), *unstored])
+        return rows.filter(pl.col("date").is_between(first, self.day))
+
+    def has_come(self, feed: str, rows: pl.DataFrame, due: Due) -> bool:
+        """Whether the day has most of the names that the market's last day had."""
+        names = self._names(feed, rows, due)
+        earlier = names.filter(pl.col("date") < self.day)
+        expected = set(earlier.filter(pl.col("date") == pl.col("date").max())["name"])
+        present = set(names.filter(pl.col("date") == self.day)["name"])
+        return len(expected & present) >= READY_SHARE * len(expected)
+
+    def was_sent(self, feed: str) -> bool:
+        """Whether a file has been stored since the day's noon, when the night before is over."""
+        since = datetime.combine(self.day, NOON, EUROPE.zone)
+        stored = (batch.stored_at for batch in self._batches if batch.feed == feed)
+        return any(moment.replace(tzinfo=UTC) >= since for moment in stored)
+
+    def by_deadline(self, feed: str, dues: list[Due]) -> Iterator[tuple[datetime, list[str]]]:
+        moments = {due: self._deadline(feed, due) for due in dues}
+        for moment in sorted(set(moments.values())):
+            markets = {due.market for due in dues if moments[due] == moment and due.market}
+            own = (each for each in moments.values() if each == moment)
+            yield min(own, key=lambda each: str(each.tzinfo)), sorted(markets)
+
+    def _deadline(self, feed: str, due: Due) -> datetime:
+        given: Deadline | None = self.context.config.deadlines.get(feed)
+        return deadline(self.day, due.close, *((given.time, given.zone) if given else ()))
+
+    def _names(self, feed: str, rows: pl.DataFrame, due: Due) -> pl.DataFrame:
+        if feed == "prices":
+            bonds = self._feeds.rows("bonds").filter(
+                pl.col("currency") == due.market, pl.col("maturity_date") > self.day
+            )
+            closes = rows.filter(
+                offered_to(due.family),
+                pl.col("fixing").fill_null(CLOSE) == CLOSE,
+                pl.col("source").ne_missing("second"),
+            ).join(bonds, on="isin", how="semi")
+            return closes.select("date", name="isin")
+        columns = ("base", "quote") if feed == "fx" else ("underlying",)
+        named = rows.filter(pl.any_horizontal(pl.col(columns) == due.market))
+        return named.select("date", name=pl.lit(due.market))
+
+    def _calendar(self, index: IndexDefinition, feed: str, market: str) -> str:
+        if feed == "fx":
+            return "TARGET"
+        if feed == "underlyings":
+            return _CALENDARS.get(getattr(index, "local_currency", ""), "WEEKDAYS")
+        return getattr(index, "calendar", None) or _CALENDARS.get(market, "WEEKDAYS")
+
+    def _is_open(self, name: str) -> bool:
+        return calendar(name, self._holidays).is_open(self.day)
+
+    @cached_property
+    def _needs(self) -> list[tuple[IndexDefinition, set[tuple[str, str]]]]:
+        """Of each index that has started, is short of the day, and has a level to make on it."""
+        records = current_manifest(self.context.layout).families
+        found = []
+        for index in self.request.chosen(self.context.config).values():
+            family = family_named(index.family)
+            known = records[family.name].indexes.get(index.id) if family.name in records else None
+            if not (known and known.last_date and known.last_date < self.day):
+                continue
+            # A short index's days are those with a close, which is what is being awaited.
+            days = None if "underlyings" in family.clock_feeds else family.days
+            if days is None or len(days(index, self._feeds, self.day, self.day)):
+                found.append((index, family.needs(index, self._feeds, self.day)))
+        return found
+
+    @cached_property
+    def _batches(self) -> BatchList:
+        return self.context.ledger.batches()
+
+    @cached_property
+    def _feeds(self) -> FeedsInForce:
+        return FeedsInForce(Inputs(self.context.layout, self._batches), {})
+
+    @cached_property
+    def _holidays(self) -> pl.DataFrame:
+        """With a closure announced today, which is not stored yet."""
+        unstored, _ = preview(self.context, "holidays")
+        rows = _stacked("holidays", [self._feeds.rows("holidays"), *unstored])
+        return rows.with_columns(pl.col("open").fill_null(False))
+
+
+def _stacked(feed: str, frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(frames, how="diagonal_relaxed").select(contracts.feed(feed).schema.names())

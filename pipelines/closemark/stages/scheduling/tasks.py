@@ -1,0 +1,121 @@
+"""The stages as a scheduler's tasks: each in its own process, and safe to try again."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from filelock import FileLock
+
+from closemark.core.dates import DAY, month_end_before
+from closemark.core.errors import ClosemarkError
+from closemark.core.notices import SYNTHETIC
+from closemark.core.progress import Track, untracked
+from closemark.stages.pipeline.family_stages import family_stages, run_stage
+from closemark.stages.pipeline.finish import RunReport
+from closemark.stages.pipeline.sequence import run_pipeline
+from closemark.stages.run.context import Context
+from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.run import Request, Run
+from closemark.stages.scheduling.outline import OCCASIONS, QUARTER_START
+from closemark.store.files import write_text
+from closemark.store.results import Published, restatements_file
+
+_MOST_ROWS_LOGGED = 500
+
+
+def advance(run: Run, family: str, last: str | None = None, track: Track = untracked) -> list[str]:
+    """Run those of the family's stages up to `last` that have not finished, and name them.
+
+    So a second attempt resumes where the first stopped, and a stage whose own task was skipped
+    still passes on its state.
+    """
+    if family not in run.families:
+        return []
+    stages, folder = family_stages(family), run.folder / family
+    wanted = stages[: stages.index(last) + 1] if last else stages
+    # A worker that was given up for dead may yet be writing here.
+    with FileLock(run.folder / f"{family}.lock"):
+        left = [stage for stage in wanted if not (folder / f"{stage}.done").exists()]
+        for stage in left:
+            run_stage(run, family, stage, track)
+            write_text(folder / f"{stage}.done", "")
+    return left
+
+
+def reason_to_skip(run: Run, family: str, stage: str) -> str | None:
+    """Why the stage needs no task of its own in this run. The next task then runs it first."""
+    if family not in run.families:
+        return f"No index of {family} is switched on."
+    occasion, plan = OCCASIONS.get((family, stage)), run.load(f"{family}/plan", Plan)
+    if plan is None or stage == family_stages(family)[-1]:
+        return None
+    if not plan.jobs:
+        return f"{family} has no day to calculate."
+    if occasion and not _reaches(run, plan, occasion):
+        return f"No {occasion} is among the days to calculate."
+    return None
+
+
+def _reaches(run: Run, plan: Plan, occasion: str) -> bool:
+    in_force = InForce(run, plan.family, plan.record)
+    for job in plan.jobs:
+        for index_id, target in job.targets.items():
+            through = plan.record.indexes[index_id].through
+            if through is None or job.after < month_end_before(through + DAY):
+                return True  # a new index, or history calculated again
+            if occasion == QUARTER_START:
+                is_reached = _quarter(target) > _quarter(through)
+            else:
+                index = in_force.definition(index_id)
+                events = in_force.family.upcoming(index, in_force.feeds(), through)
+                is_reached = events[occasion] <= target
+            if is_reached:
+                return True
+    return False
+
+
+def _quarter(day: date) -> tuple[int, int]:
+    return day.year, (day.month - 1) // 3
+
+
+def run_overtaken(
+    context: Context, request: Mapping[str, Any], families: list[str], track: Track = untracked
+) -> RunReport:
+    """The request again, for families that another run published while it was at work."""
+    report = run_pipeline(context, Request.model_validate({**request, "families": families}), track)
+    if report.overtaken:  # a passing fault, so not a DataError
+        raise ClosemarkError(f"Another run published {', '.join(report.overtaken)} first, again.")
+    return report
+
+
+def outcomes(context: Context, report: RunReport) -> dict[str, dict[str, Any]]:
+    """For each of the run's families: what stopped it, and the publication of any new figures."""
+    manifest = Published.numbered(context.layout, report.publication or 0).manifest
+    advanced = {i.index_id for i in report.indexes if i.last_date != i.previous_last_date}
+    changed = {
+        name
+        for name, record in manifest.families.items()
+        if advanced & record.indexes.keys()
+        or restatements_file(name, report.run_id) in manifest.files
+    }
+    return {
+        family: {
+            "errors": errors,
+            "overtaken": family in report.overtaken,
+            "publication": report.publication if family in changed else None,
+        }
+        for family, errors in report.errors_by_family.items()
+    }
+
+
+def in_words(report: RunReport) -> str:
+    """What the command line would print, for a task's log."""
+    tables = [rows for rows in (report.closes, report.restated_levels) if not rows.is_empty()]
+    lines = [
+        f"Publication {report.publication}." if report.publication else "Nothing was published.",
+        *(rows.head(_MOST_ROWS_LOGGED).write_csv() for rows in tables),
+        *(f"{rows:,} rows of {table} change." for table, rows in report.restated_rows.items()),
+        *([f"The notice is {report.notice}"] if report.notice else []),
+        *([SYNTHETIC] if report.synthetic else []),
+    ]
+    return "\n".join(lines)
