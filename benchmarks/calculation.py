@@ -1,5 +1,6 @@
 """Bond analytics and the MTS family, in memory, against QuantLib and pandas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -16,10 +17,10 @@ from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
 from closemark.core.config import PriceSettings, Settings
 from closemark.core.dates import month_end_before
+from closemark.core.steps import Window
 from closemark.demo import euro_market
 from closemark.demo.scenario import Scenario
-from closemark.families.base import Window
-from closemark.families.mts.family import MTS
+from closemark.families.mts.family import FAMILY as MTS
 from closemark.market.calendars import calendar
 from closemark.pricing.quotes import CLOSE
 
@@ -74,9 +75,12 @@ def mts(feeds: Frames) -> list[Figure]:
         reference.mts(frames, indexes), ours
     )
     expected = pl.from_pandas(pd.concat(parts)).cast({"date": pl.Date})
-    days = tables["index_analytics"].filter(~pl.col("is_first"))
+    key = ["date", "index_id"]
+    days = tables["index_levels"].drop_nulls("return_pct").join(tables["index_analytics"], on=key)
+    for (fixing,), rows in tables["index_fixings"].group_by("fixing"):
+        days = days.join(rows.select(*key, pl.col("^.*_level$").name.suffix(f"_{fixing}")), on=key)
     _check(*(rows.sort("date", "index_id") for rows in (days, expected)))
-    size = f"{len(indexes)} indexes, {len(tables['tape']):,} bond-days"
+    size = f"{len(indexes)} indexes, {len(tables['bond_analytics'].unique(['date', 'isin'])):,} bond-days"
     return [
         faster(f"The MTS family, {size}", plain, against, 50),
         faster(
@@ -105,6 +109,9 @@ class InMemory:
     def rolled_days(self, market: str) -> frozenset[date]:
         return frozenset()
 
+    def levels(self, index_ids: Sequence[str], first: date, last: date) -> pl.DataFrame:
+        return contracts.table("index_levels").empty()
+
 
 def run_mts(feeds: InMemory, verify: bool) -> Frames:
     """All of the family's steps, over all of the prices as one window."""
@@ -112,11 +119,13 @@ def run_mts(feeds: InMemory, verify: bool) -> Frames:
     settings = Settings(prices=PriceSettings(verify=verify))
     window = Window(MTS.built_in, month_end_before(first), last, feeds, settings)
     tables: Frames = {}
-    for step in MTS.steps.values():
-        outcome = step(replace(window, tables=tables))
+    products: list[object] = []
+    for step in MTS.steps:
+        outcome = step(window, products)
         if outcome.stops:
             raise BenchmarkError(f"An index stopped: {outcome.stops[0]}")
-        tables = tables | dict(outcome.tables)
+        tables |= outcome.tables
+        products.append(outcome.product)
     return tables
 
 

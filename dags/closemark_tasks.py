@@ -163,6 +163,18 @@ def calculate(number: int, family: str) -> None:
     log.info("Ran %s", ", ".join(advance(resumed(number), family, track=logged)))
 
 
+@task(trigger_rule=TriggerRule.ALL_DONE)
+def indexes_on_others(number: int | None) -> None:
+    """Calculate the indexes that stand on others, once every family has had its turn."""
+    from closemark.stages.pipeline.sequence import later_rounds
+
+    run = resumed(number)
+    if len(run.rounds) == 1:
+        raise AirflowSkipException("No index stands on another.")
+    for fault in later_rounds(run, logged):
+        raise fault
+
+
 @task(trigger_rule=TriggerRule.ALL_DONE, outlets=[PUBLICATION])
 def publish(number: int | None, outlet_events: Any = None) -> None:
     """Publish the families that got through, in one swap."""

@@ -37,7 +37,7 @@ def publication(request: Any, begun: Any, checked: Any, after: list[Any]) -> Non
     """Publish, report, and show each family's outcome, whatever became of the tasks `after`."""
     published = tasks.publish(checked)
     first: Any = tasks.finish(begun)
-    after >> published >> first
+    after >> tasks.indexes_on_others(checked) >> published >> first
     second: Any = tasks.run_again(request, first)
     second >> tasks.report(first)
     with TaskGroup("outcome"):

@@ -42,11 +42,6 @@ schema:
         description: >-
           The one family that the decision is for. Empty: all.
         primaryKey: true
-        quality:
-          - metric: invalidValues
-            mustBe: 0
-            arguments:
-              validValues: [mts, canada_hy, card]
       - name: action
         logicalType: string
         physicalType: VARCHAR

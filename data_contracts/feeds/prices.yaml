@@ -71,8 +71,3 @@ schema:
         description: >-
           The one family that the quote is for. Empty: every family that has no quote of its own.
         primaryKey: true
-        quality:
-          - metric: invalidValues
-            mustBe: 0
-            arguments:
-              validValues: [mts, canada_hy, card]

@@ -8,8 +8,8 @@ WITH held AS (
     SELECT * FROM stored.rebalanced_holdings
 )
 SELECT
-    -- An MTS or Canadian index has reinvested its cash by the next open.
-    held.* EXCLUDE (publication) REPLACE (if(held.family = 'card', held.cash, 0.0) AS cash),
+    -- Most indexes have reinvested their cash by the next open.
+    held.* EXCLUDE (publication) REPLACE (if(stored.holds_cash(held.index_id), held.cash, 0.0) AS cash),
     bond.* EXCLUDE (date, isin, family, basis, price_change, income, redeemed, publication)
 FROM held
 LEFT JOIN stored.bond_analytics AS bond USING (date, isin, family, basis)

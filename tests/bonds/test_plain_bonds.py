@@ -9,7 +9,7 @@ from closemark.bonds.analytics import MEASURES, ResolvedBonds
 from closemark.bonds.terms import resolve_terms
 from closemark.market.calendars import calendar
 from tests.bonds import oracle
-from tests.families.mts.steps import feed_rows
+from tests.families.harness import feed_rows
 from tests.support import bond, day, frame
 
 LONG_FIRST = bond("A", "2034-02-15", issue_date="2024-01-10", first_coupon_date="2025-02-15")

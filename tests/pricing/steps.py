@@ -9,9 +9,10 @@ import polars as pl
 
 from closemark.core.config import PriceSettings, Settings
 from closemark.core.dates import month_end_before
-from closemark.families.base import Window
-from closemark.families.mts.family import MTS
-from tests.families.mts.steps import Calculated, FrameFeeds, feed_rows, index
+from closemark.core.steps import Window
+from closemark.families.mts.family import FAMILY as MTS
+from tests.families.harness import Calculated, FrameFeeds, feed_rows
+from tests.families.mts.steps import index
 from tests.support import day
 
 LIMITS = [

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from closemark.bonds.coupon_point import CouponPoint, Payments
 from closemark.bonds.daycounts import Flags, Floats
 from closemark.bonds.notional import as_dates, as_days
-from closemark.bonds.position import Payments, Position
 from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, Periods
 from closemark.bonds.yields import START_WITHIN, rate_from_dirty_price, risk_at
 from closemark.core.blocks import in_blocks
-from closemark.core.lookup import NOWHERE, Positions, day_numbers, places, ranges
+from closemark.core.lookup import NOWHERE, RowNumbers, day_numbers, places, ranges
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (
@@ -59,9 +59,9 @@ class ResolvedBonds:
         clean_price = rows["clean_price"].cast(pl.Float64).to_numpy()
         found = np.empty((len(MEASURES), len(rows)))
 
-        def measure(block: slice, position: Position, is_alive: Flags) -> None:
+        def measure(block: slice, point: CouponPoint, is_alive: Flags) -> None:
             with np.errstate(all="ignore"):  # a price may have no yield
-                measures = self._measures(position, clean_price[block], is_alive)
+                measures = self._measures(point, clean_price[block], is_alive)
             for values, name in zip(found, MEASURES, strict=True):
                 values[block] = measures[name]
             if not is_alive.all():
@@ -75,14 +75,14 @@ class ResolvedBonds:
         """The inverse of `analytics`, from `settlement_date` and `yield_pct`."""
         yield_pct, found = rows["yield_pct"].to_numpy(), np.empty(len(rows))
 
-        def price(block: slice, position: Position, is_alive: Flags) -> None:
+        def price(block: slice, point: CouponPoint, is_alive: Flags) -> None:
             with np.errstate(all="ignore"):
-                frequency = self.periods.spans.frequency.take(position.at)
+                frequency = self.periods.spans.frequency.take(point.at)
                 rate = np.log1p(yield_pct[block] / 100 / frequency)
-                value = position.regular_flows(self._redemption.take(position.at)).value(rate)
-                if len(odd := self._irregular(position, is_alive)):
-                    value[odd] = position.only(odd).listed_flows(self._payments).value(rate[odd])
-                value += position.accrued - position.quoted_accrued
+                value = point.regular_flows(self._redemption.take(point.at)).value(rate)
+                if len(odd := self._irregular(point, is_alive)):
+                    value[odd] = point.only(odd).listed_flows(self._payments).value(rate[odd])
+                value += point.accrued - point.quoted_accrued
             found[block] = np.where(is_alive, value, np.nan)
 
         self._by_block(rows, price)
@@ -91,11 +91,11 @@ class ResolvedBonds:
     def accrual(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The `coupon_pct` and `accrued` at `settlement_date`, whatever the effective maturity."""
         bond, day = self._bond(rows), day_numbers(rows["settlement_date"])
-        position = Position.of(self.periods, self.periods.on(bond, day), day.astype(np.float64))
+        point = CouponPoint.of(self.periods, self.periods.on(bond, day), day.astype(np.float64))
         is_alive = day < day_numbers(self.terms["maturity_date"])[bond]
-        accrued = np.where(is_alive, position.accrued, 0.0)
+        accrued = np.where(is_alive, point.accrued, 0.0)
         return pl.DataFrame(
-            {"coupon_pct": self.periods.coupon_pct.take(position.at), "accrued": accrued}
+            {"coupon_pct": self.periods.coupon_pct.take(point.at), "accrued": accrued}
         )
 
     def coupon_received(self, rows: pl.DataFrame, since: str) -> pl.Series:
@@ -124,64 +124,66 @@ class ResolvedBonds:
             }
         )
 
-    def _by_block(self, rows: pl.DataFrame, work: Callable[[slice, Position, Flags], None]) -> None:
+    def _by_block(
+        self, rows: pl.DataFrame, work: Callable[[slice, CouponPoint, Flags], None]
+    ) -> None:
         """Some rows at a time, with where each stands, and whether its bond is still alive."""
         bonds, days = self._bond(rows), day_numbers(rows["settlement_date"])
 
         def one(block: slice) -> None:
             bond, settlement = bonds[block], days[block].astype(np.float64)
-            position = Position.of(self.periods, self.periods.on(bond, days[block]), settlement)
-            work(block, position, settlement < self.effective_maturity.take(bond))
+            point = CouponPoint.of(self.periods, self.periods.on(bond, days[block]), settlement)
+            work(block, point, settlement < self.effective_maturity.take(bond))
 
         in_blocks(one, len(rows))
 
-    def _measures(self, position: Position, clean: Floats, is_alive: Flags) -> dict[str, Floats]:
-        frequency = self.periods.spans.frequency.take(position.at)
-        dirty, quoted = clean + position.accrued, clean + position.quoted_accrued
+    def _measures(self, point: CouponPoint, clean: Floats, is_alive: Flags) -> dict[str, Floats]:
+        frequency = self.periods.spans.frequency.take(point.at)
+        dirty, quoted = clean + point.accrued, clean + point.quoted_accrued
         if not is_alive.all():
             quoted[~is_alive] = np.nan
-        flows = position.regular_flows(self._redemption.take(position.at))
+        flows = point.regular_flows(self._redemption.take(point.at))
         rate = rate_from_dirty_price(flows, quoted, flows.guess(quoted))
         moments = flows.moments(rate)
-        if len(odd := self._irregular(position, is_alive)):
-            listed = position.only(odd).listed_flows(self._payments)
+        if len(odd := self._irregular(point, is_alive)):
+            listed = point.only(odd).listed_flows(self._payments)
             start = np.clip(np.nan_to_num(rate[odd]), *START_WITHIN)
             rate[odd] = rate_from_dirty_price(listed, quoted[odd], start)
             for values, own in zip(moments, listed.moments(rate[odd]), strict=True):
                 values[odd] = own
         measures = risk_at(rate, moments, frequency)
 
-        periods_left = position.left + position.periods_to_maturity
+        periods_left = point.left + point.periods_to_maturity
         years, simple = periods_left / frequency, np.full(len(clean), np.nan)
         last = np.flatnonzero(
-            self.periods.is_final.take(position.at) & ~np.isnan(measures["yield_pct"])
+            self.periods.is_final.take(point.at) & ~np.isnan(measures["yield_pct"])
         )
         # The last payment need not fall on a coupon date, but its yield gives its worth.
         gain = np.where(
-            self.periods.is_regular[position.at[last]],
+            self.periods.is_regular[point.at[last]],
             (flows.principal[last] + flows.first[last]) / quoted[last] - 1,
             np.expm1(rate[last] * periods_left[last]),
         )
         simple[last] = 100 * gain / years[last]
         return measures | {
-            "accrued": position.accrued,
+            "accrued": point.accrued,
             "dirty_price": dirty,
             "simple_yield_pct": simple,
             "dv01": measures["modified_duration"] * dirty / 10_000,
             "years_to_maturity": years,
         }
 
-    def _irregular(self, position: Position, is_alive: Flags) -> Positions:
-        return np.flatnonzero(~self.periods.is_regular.take(position.at) & is_alive)
+    def _irregular(self, point: CouponPoint, is_alive: Flags) -> RowNumbers:
+        return np.flatnonzero(~self.periods.is_regular.take(point.at) & is_alive)
 
-    def _bond(self, rows: pl.DataFrame) -> Positions:
+    def _bond(self, rows: pl.DataFrame) -> RowNumbers:
         """Each row's place in `terms`."""
-        bond: Positions = self._by_terms_id.take(rows["terms_id"].to_numpy())
+        bond: RowNumbers = self._by_terms_id.take(rows["terms_id"].to_numpy())
         assert bond.min(initial=0) != NOWHERE, "every row's terms were resolved"
         return bond
 
     @cached_property
-    def _by_terms_id(self) -> Positions:
+    def _by_terms_id(self) -> RowNumbers:
         ids = self.terms["terms_id"].to_numpy()
         table = np.full(int(ids.max(initial=0)) + 1, NOWHERE)
         table[ids] = np.arange(len(ids))
@@ -202,4 +204,4 @@ class ResolvedBonds:
             bond, day = self._bond(repaid), as_days(repaid["date"])
             share, price = repaid["share"].to_numpy(), repaid["price"].to_numpy()
         at = self.periods.on(bond, day.astype(np.int64))
-        return Payments.of(Position.of(self.periods, at, day), share, price)
+        return Payments.of(CouponPoint.of(self.periods, at, day), share, price)

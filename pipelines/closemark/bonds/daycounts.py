@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import Positions
+from closemark.core.lookup import RowNumbers
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -51,14 +51,14 @@ class Spans:
         counted: Flags = self.day_count == DAY_COUNTS.index(name)
         return counted
 
-    def share_gone(self, at: Positions, day: Floats) -> Floats:
+    def share_gone(self, at: RowNumbers, day: Floats) -> Floats:
         """The actual days from the start of the spans `at`, as a share of the notional period's."""
         return (day - self.start.take(at)) / self.notional_days.take(at)
 
-    def share_left(self, at: Positions, day: Floats) -> Floats:
+    def share_left(self, at: RowNumbers, day: Floats) -> Floats:
         return (self.end.take(at) - day) / self.notional_days.take(at)
 
-    def coupons_earned(self, at: Positions, day: Floats) -> Floats:
+    def coupons_earned(self, at: RowNumbers, day: Floats) -> Floats:
         """Interest from the start of the spans `at` to a day in each, in regular coupons."""
         earned = self.share_gone(at, day)
         for name in self.day_counts - {ICMA}:
@@ -66,7 +66,7 @@ class Spans:
             earned[own] = self._not_icma(name, at[own], day[own])
         return earned
 
-    def _not_icma(self, name: str, at: Positions, day: Floats) -> Floats:
+    def _not_icma(self, name: str, at: RowNumbers, day: Floats) -> Floats:
         start, frequency, notional_end = self.start[at], self.frequency[at], self.notional_end[at]
         if name in (ACT_365, ACT_360):
             return (day - start) * frequency / (365 if name == ACT_365 else 360)
@@ -83,19 +83,19 @@ class Spans:
         return np.where((start == self.notional_start[at]) & (day == notional_end), 1.0, part)
 
 
-def _thirty_days(start: Floats, end: Floats, longest: Positions) -> Positions:
+def _thirty_days(start: Floats, end: Floats, longest: RowNumbers) -> RowNumbers:
     """Days in 30-day months: ISDA 2006 4.16(f), bond basis, or 4.16(g), Eurobond basis."""
     (first_month, first), (last_month, last) = month_and_day(start), month_and_day(end)
-    days: Positions = np.minimum(last, longest) - np.minimum(first, longest)
+    days: RowNumbers = np.minimum(last, longest) - np.minimum(first, longest)
     return 30 * (last_month - first_month) + days
 
 
-def month_and_day(days: Floats) -> tuple[Positions, Positions]:
+def month_and_day(days: Floats) -> tuple[RowNumbers, RowNumbers]:
     """Months from 1970, and the day of the month."""
     whole = days.astype(np.int64)
     months = whole.view("datetime64[D]").astype("datetime64[M]").view(np.int64)
     return months, whole - first_day(months) + 1
 
 
-def first_day(months: Positions) -> Positions:
+def first_day(months: RowNumbers) -> RowNumbers:
     return months.view("datetime64[M]").astype("datetime64[D]").view(np.int64)

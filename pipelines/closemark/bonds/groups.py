@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Positions = NDArray[np.int64]
+RowNumbers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
 class Groups:
-    starts: Positions
-    sizes: Positions
+    starts: RowNumbers
+    sizes: RowNumbers
 
     @classmethod
     def of(cls, *keys: NDArray[Any]) -> "Groups":
@@ -24,12 +24,12 @@ class Groups:
         return cls(starts, np.diff(starts, append=len(opens)))
 
     @property
-    def first(self) -> Positions:
+    def first(self) -> RowNumbers:
         """For each row, its group's first."""
         return np.repeat(self.starts, self.sizes)
 
     @property
-    def last(self) -> Positions:
+    def last(self) -> RowNumbers:
         return np.repeat(self.starts + self.sizes - 1, self.sizes)
 
     def sum_before(self, values: Floats) -> Floats:
@@ -40,7 +40,7 @@ class Groups:
         """For each row, the sum of its group's later rows, added from the last."""
         return self._sums(values, self.last - np.arange(len(values)))
 
-    def _sums(self, values: Floats, place: Positions) -> Floats:
+    def _sums(self, values: Floats, place: RowNumbers) -> Floats:
         # A line for each group, so that no group's rounding depends on those before it.
         sizes, sums = self.sizes[self.sizes > 1], np.zeros(len(values))
         rows = np.flatnonzero(np.repeat(self.sizes > 1, self.sizes))

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.daycounts import Floats, first_day, month_and_day
-from closemark.core.lookup import Positions
+from closemark.core.lookup import RowNumbers
 
 
 def as_days(dates: pl.Series) -> Floats:
@@ -27,9 +27,9 @@ def as_dates(days: Floats) -> pl.Series:
 class NotionalDates:
     """An entry for each row of some terms."""
 
-    anchor_month: Positions
-    day: Positions  # of the month; 31 stands for its last
-    months_apart: Positions
+    anchor_month: RowNumbers
+    day: RowNumbers  # of the month; 31 stands for its last
+    months_apart: RowNumbers
 
     @classmethod
     def of(cls, terms: pl.DataFrame) -> "NotionalDates":
@@ -40,7 +40,7 @@ class NotionalDates:
         frequency = np.maximum(terms["frequency"].to_numpy(), 1).astype(np.int64)
         return cls(month, np.where(is_month_end, 31, day), 12 // frequency)
 
-    def dates(self, steps: Positions | int, bond: Positions | slice = slice(None)) -> Floats:
+    def dates(self, steps: RowNumbers | int, bond: RowNumbers | slice = slice(None)) -> Floats:
         """The date that many periods after each anchor."""
         month = self.anchor_month[bond] + steps * self.months_apart[bond]
         earliest = month.min(initial=0)
@@ -49,7 +49,7 @@ class NotionalDates:
         days: Floats = np.minimum(first + self.day[bond], following) - 1.0
         return days
 
-    def steps_to(self, days: Floats) -> Positions:
+    def steps_to(self, days: Floats) -> RowNumbers:
         """The periods from each anchor to the last notional date in or before a day's month."""
         return (month_and_day(days)[0] - self.anchor_month) // self.months_apart
 

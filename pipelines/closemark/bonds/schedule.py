@@ -18,7 +18,7 @@ from closemark.bonds.notional import NotionalDates, as_days
 from closemark.core.lookup import (
     NOWHERE,
     Integers,
-    Positions,
+    RowNumbers,
     day_numbers,
     in_force,
     places,
@@ -44,7 +44,7 @@ class Interest(NamedTuple):
 class Periods:
     """An entry for each period, in order of bond and date. Dates count days from 1970."""
 
-    bond: Positions  # a row of the terms
+    bond: RowNumbers  # a row of the terms
     spans: Spans
     coupon_pct: Floats
     coupon: Floats  # a regular one, per 100 of par
@@ -97,12 +97,12 @@ class Periods:
             & ~(spans.counted_by(ACT_365) | spans.counted_by(ACT_360)),
         )
 
-    def on(self, bond: Positions, day: Integers) -> Positions:
+    def on(self, bond: RowNumbers, day: Integers) -> RowNumbers:
         """Each day's period: the bond's first before its issue, and its last from maturity on."""
         return places(self.bond, self._holds_from, bond, day) - 1
 
     @cached_property
-    def payments(self) -> Positions:
+    def payments(self) -> RowNumbers:
         """The periods that end with one."""
         return np.flatnonzero(self.spans.end == self.pay_date)
 
@@ -118,13 +118,13 @@ class Periods:
         )
 
     @cached_property
-    def _holds_from(self) -> Positions:
+    def _holds_from(self) -> RowNumbers:
         is_first = np.diff(self.bond, prepend=NOWHERE) != 0
         return np.where(is_first, _LONG_AGO, self.spans.start).astype(np.int64)
 
 
 class _Dates(NamedTuple):
-    bond: Positions
+    bond: RowNumbers
     start: Floats
     end: Floats
     notional_start: Floats

@@ -22,10 +22,10 @@ def restate(
         bool, typer.Option("--dry-run", help="Only show what would change.")
     ] = False,
     forward: Annotated[
-        bool, typer.Option("--forward", help="Apply from the next unpublished day only.")
+        bool, typer.Option("--forward", help="Leave the published days as they are.")
     ] = False,
     since: Annotated[
-        date | None, day_option("--from", "Also calculate again from here, as after an upgrade.")
+        date | None, day_option("--from", "Also calculate again from here, with this version.")
     ] = None,
     batch_ids: Annotated[
         list[int] | None,
@@ -78,10 +78,13 @@ def verify() -> None:
 
     result = verify(open_workspace(), track)
     if not result.errors:
+        but = ", but for the upgrade below" if result.upgrades else ""
         print(
             f"{result.files_checked:,} files match their hashes, and the stored inputs reproduce "
-            f"every figure of {result.indexes_recalculated} published indexes."
+            f"every figure of {result.indexes_recalculated} published indexes{but}."
         )
+    for upgrade in result.upgrades:
+        print(upgrade)
     conclude([], result.errors)
 
 

@@ -18,13 +18,11 @@ from closemark.cli.app import (
 from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
 from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
-from closemark.store.layout import Layout
 
 if TYPE_CHECKING:
     import polars as pl
 
     from closemark.stages.pipeline.finish import RunReport
-    from closemark.stages.pipeline.workers import Worker
     from closemark.stages.run.run import Request
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
@@ -66,19 +64,16 @@ def run(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
-    from closemark.stages.pipeline.workers import spare_worker
+    from closemark.stages.run.run import Request
 
-    with spare_worker(Layout(workspace_root())) as spare:
-        from closemark.stages.run.run import Request
-
-        request = Request(
-            through=day,
-            publish=not no_publish,
-            families=families or [],
-            indexes=indexes or [],
-            roll_missing_days=roll_missing_days,
-        )
-        _execute(request, form, spare)
+    request = Request(
+        through=day,
+        publish=not no_publish,
+        families=families or [],
+        indexes=indexes or [],
+        roll_missing_days=roll_missing_days,
+    )
+    _execute(request, form)
 
 
 @command()
@@ -143,11 +138,11 @@ def demo(
     say(f"The report and the factsheets:\n  {page}")
 
 
-def _execute(request: "Request", form: Format, spare: "Worker | None" = None) -> None:
+def _execute(request: "Request", form: Format) -> None:
     from closemark.stages.pipeline.sequence import run_pipeline
 
     context = open_workspace()
-    report = run_pipeline(context, request, track, spare)
+    report = run_pipeline(context, request, track)
     _print_results(report, report.closes, form)
     if not report.indexes and not report.errors:
         tell("No index has data to calculate yet.")

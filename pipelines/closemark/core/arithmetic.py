@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import Positions, run_starts
+from closemark.core.lookup import RowNumbers, run_starts
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +19,11 @@ _BLOCK_ROWS = 24_000
 
 def divide(numerator: pl.Expr, denominator: pl.Expr | float) -> pl.Expr:
     return numerator * (1.0 / denominator)
+
+
+def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    """Null where the whole is zero."""
+    return pl.when(whole != 0).then(divide(part, whole))
 
 
 def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl.DataFrame:
@@ -38,16 +43,16 @@ def _zero_for_null(column: pl.Series) -> Floats:
     return (column.fill_null(strategy="zero") if column.has_nulls() else column).to_numpy()
 
 
-def sums_between(edges: Positions, values: Floats) -> Floats:
-    """The sum of the values from each edge to the next. The last edge is their end."""
-    sums, filled = np.zeros(len(edges) - 1), np.flatnonzero(np.diff(edges))
-    if len(filled):
-        sums[filled] = np.add.reduceat(values, edges[filled])
-    return sums
+def sums_between(edges: RowNumbers, table: pl.DataFrame) -> pl.DataFrame:
+    """Each column's sum from one edge to the next. The last edge is the table's end."""
+    sums, filled = np.zeros((table.width, len(edges) - 1)), np.flatnonzero(np.diff(edges))
+    for number, column in enumerate(table.cast(pl.Float64) if len(filled) else ()):
+        sums[number, filled] = np.add.reduceat(_zero_for_null(column), edges[filled])
+    return pl.DataFrame(dict(zip(table.columns, sums, strict=True)))
 
 
 def weighted_sums(
-    edges: Positions, table: pl.DataFrame, at: Positions, weight: Floats | None
+    edges: RowNumbers, table: pl.DataFrame, at: RowNumbers, weight: Floats
 ) -> pl.DataFrame:
     """`sums_between` of each column's rows `at`, times their `weight`. Nulls count as zero."""
     columns = [_zero_for_null(column).astype(np.float64, copy=False) for column in table]
@@ -60,7 +65,6 @@ def weighted_sums(
         starts -= starts[0]
         for number, values in wanted:
             each = values.take(at[rows])
-            if weight is not None:
-                each *= weight[rows]
+            each *= weight[rows]
             sums[number, groups] = np.add.reduceat(each, starts)
     return pl.DataFrame([pl.Series(*each) for each in zip(table.columns, sums, strict=True)])

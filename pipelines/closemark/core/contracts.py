@@ -10,7 +10,7 @@ import yaml
 
 from closemark.core.resources import resource_folder
 
-Kind = Literal["feeds", "tables", "views", "files"]
+Kind = Literal["feeds", "tables", "views", "files", "state", "frames"]
 
 _DTYPES: dict[str, pl.DataType] = {
     "BIGINT": pl.Int64(),
@@ -19,6 +19,7 @@ _DTYPES: dict[str, pl.DataType] = {
     "DECIMAL(38,13)": pl.Decimal(38, 13),
     "DOUBLE": pl.Float64(),
     "INTEGER": pl.Int32(),
+    "TINYINT": pl.Int8(),
     "TIMESTAMP": pl.Datetime("us"),
     "VARCHAR": pl.String(),
 }

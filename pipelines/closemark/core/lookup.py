@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closemark.core.numbering import NOWHERE as NOWHERE
-from closemark.core.numbering import Positions as Positions
+from closemark.core.numbering import RowNumbers as RowNumbers
 from closemark.core.numbering import distinct, numbered
 
 Integers = NDArray[np.integer]
@@ -21,7 +21,7 @@ _STRETCH_BITS = 5  # `places` starts from a table with an entry for each group a
 _CELLS_PER_ROW = 16  # a sparser grid than this is not worth its memory
 
 
-def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Positions:
+def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> RowNumbers:
     """For each row, one of the table's with the same key, or `NOWHERE`. A null matches nothing.
 
     The key's columns are text, dates or integers.
@@ -46,12 +46,12 @@ def positions(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> Pos
     return grid.take(wanted)
 
 
-def _packed(wanted: Positions, held: Positions) -> tuple[Positions, Positions, int]:
+def _packed(wanted: RowNumbers, held: RowNumbers) -> tuple[RowNumbers, RowNumbers, int]:
     used, numbers = np.unique(np.concatenate([wanted, held]), return_inverse=True)
     return numbers[: len(wanted)], numbers[len(wanted) :], len(used)
 
 
-def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions, int]:
+def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[RowNumbers, RowNumbers, int]:
     """Both as numbers below a count. The first and the last are for what can match nothing."""
     if held.dtype == pl.String:
         known = distinct(min(wanted, held, key=len))
@@ -60,7 +60,7 @@ def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions,
     given = theirs[is_given]
     low, high = (int(given.min()), int(given.max())) if len(given) else (0, 0)
 
-    def numbers(values: Positions, is_given: NDArray[np.bool_] | slice) -> Positions:
+    def numbers(values: RowNumbers, is_given: NDArray[np.bool_] | slice) -> RowNumbers:
         found = values - (low - 1)
         found.clip(0, high - low + 2, out=found)
         return found if isinstance(is_given, slice) else found * is_given
@@ -68,7 +68,7 @@ def _numbered(wanted: pl.Series, held: pl.Series) -> tuple[Positions, Positions,
     return numbers(*_integers(wanted)), numbers(theirs, is_given), high - low + 3
 
 
-def _integers(column: pl.Series) -> tuple[Positions, NDArray[np.bool_] | slice]:
+def _integers(column: pl.Series) -> tuple[RowNumbers, NDArray[np.bool_] | slice]:
     """Dates or integers as NumPy's, and which of them are not null."""
     if column.has_nulls():
         return column.cast(pl.Int64).fill_null(0).to_numpy(), column.is_not_null().to_numpy()
@@ -76,7 +76,7 @@ def _integers(column: pl.Series) -> tuple[Positions, NDArray[np.bool_] | slice]:
     return day_numbers(column) if is_date else column.to_numpy().astype(np.int64), slice(None)
 
 
-def taken(table: pl.DataFrame, at: Positions) -> pl.DataFrame:
+def taken(table: pl.DataFrame, at: RowNumbers) -> pl.DataFrame:
     """The table's rows at these positions, with nulls for `NOWHERE`."""
     if table.is_empty():
         return table.clear(len(at))
@@ -90,7 +90,7 @@ def looked_up(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.
     return rows.hstack(taken(table.drop(on), positions(rows, table, on)))
 
 
-def ranges(first: Positions, counts: Positions) -> tuple[Positions, Positions]:
+def ranges(first: RowNumbers, counts: RowNumbers) -> tuple[RowNumbers, RowNumbers]:
     """Every (i, j) with first[i] <= j < first[i] + counts[i]."""
     row = np.repeat(np.arange(len(first)), counts)
     return row, np.arange(len(row)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
@@ -98,7 +98,7 @@ def ranges(first: Positions, counts: Positions) -> tuple[Positions, Positions]:
 
 def matches(
     rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]
-) -> tuple[Positions, Positions]:
+) -> tuple[RowNumbers, RowNumbers]:
     """An inner join's pairs of positions, in order, to a table in which equal keys are adjacent."""
     starts = run_starts(table, on)
     runs, sizes = taken(table[list(on)], starts), np.diff(starts, append=[len(table)] * 2)
@@ -114,7 +114,7 @@ def joined(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.Dat
     return taken(rows, row).hstack(taken(table.drop(on), match))
 
 
-def run_starts(rows: pl.DataFrame, by: Sequence[str]) -> Positions:
+def run_starts(rows: pl.DataFrame, by: Sequence[str]) -> RowNumbers:
     """The rows whose key is not that of the row before."""
     opens, count = np.arange(len(rows)) == 0, max(len(rows) - 1, 0)
     for key in by:
@@ -122,7 +122,7 @@ def run_starts(rows: pl.DataFrame, by: Sequence[str]) -> Positions:
     return np.flatnonzero(opens)
 
 
-def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> Positions:
+def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> RowNumbers:
     """How many of the sorted pairs of `groups` and `days` come up to each `group` and `day`.
 
     Groups are numbered from 0.
@@ -136,7 +136,7 @@ def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> 
     # A binary search for each row would cost ten times as much as these few steps forward.
     corners = _paired(np.arange(count)[:, None], first + (np.arange(stretches) << _STRETCH_BITS))
     starts = np.searchsorted(pairs, corners.ravel(), side="right")
-    at: Positions = starts.take(group * stretches + ((day - first) >> _STRETCH_BITS))
+    at: RowNumbers = starts.take(group * stretches + ((day - first) >> _STRETCH_BITS))
     pairs = np.append(pairs, np.iinfo(np.int64).max)
     short = np.flatnonzero(pairs.take(at) <= wanted)
     while len(short):
@@ -145,7 +145,7 @@ def places(groups: Integers, days: Integers, group: Integers, day: Integers) -> 
     return at
 
 
-def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -> Positions:
+def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -> RowNumbers:
     """For each `group` and `day`, the last of the sorted pairs by then, or `NOWHERE`."""
     at = places(groups, days, np.maximum(group, 0), day) - 1
     return np.where(np.append(groups, NOWHERE - 1).take(at) == group, at, NOWHERE)
@@ -167,11 +167,15 @@ def as_of(
     return rows.hstack(taken(table.drop(by, since), np.append(order, NOWHERE).take(at)))
 
 
-def day_numbers(dates: pl.Series) -> Positions:
+def day_numbers(dates: pl.Series) -> RowNumbers:
     """Days from 1970, for dates without nulls."""
     return dates.to_numpy().view(np.int64)
 
 
-def _paired(group: Integers, day: Integers) -> Positions:
-    pairs: Positions = np.add(np.left_shift(group, 32, dtype=np.int64), day, dtype=np.int64)
+def _paired(group: Integers, day: Integers) -> RowNumbers:
+    pairs: RowNumbers = np.add(np.left_shift(group, 32, dtype=np.int64), day, dtype=np.int64)
     return pairs
+
+
+def row_numbers(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.Series:
+    return pl.Series(positions(rows, table, on)).cast(pl.UInt32, strict=False)

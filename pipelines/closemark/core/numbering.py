@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Positions = NDArray[np.int64]
+RowNumbers = NDArray[np.int64]
 Hashes = NDArray[np.uint64]
 
 NOWHERE = -1
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # stirs a hash before the next is added
 
 
-def numbered(text: pl.Series, known: pl.Series) -> Positions:
+def numbered(text: pl.Series, known: pl.Series) -> RowNumbers:
     """Each cell's position in `known`, which has no value twice and no null; else `NOWHERE`."""
     if known.is_empty():
         return np.full(len(text), NOWHERE)
@@ -27,7 +27,7 @@ def numbered(text: pl.Series, known: pl.Series) -> Positions:
     bits = _slot_bits(hashes)
     table = np.full(1 << bits, NOWHERE)
     table[_slots(own, bits)] = np.arange(len(own))
-    numbers: Positions = table.take(_slots(hashes, bits))
+    numbers: RowNumbers = table.take(_slots(hashes, bits))
     # These found their slot taken by another text.
     ousted = np.flatnonzero((own.take(numbers) != hashes) & (numbers != NOWHERE))
     nearest = order[np.searchsorted(own[order[:-1]], hashes[ousted])]
@@ -69,7 +69,7 @@ def is_repeated(hashes: Hashes) -> NDArray[np.bool_]:
     return pl.Series(hashes).is_in(pl.Series(twice).implode()).to_numpy()
 
 
-def gathered(values: pl.Series, at: Positions) -> pl.Series:
+def gathered(values: pl.Series, at: RowNumbers) -> pl.Series:
     """Like `gather`, by the quickest of Polars' ways. No position is negative."""
     return values[pl.Series(at.astype(np.uint32))]
 
@@ -82,5 +82,5 @@ def _slot_bits(hashes: Hashes) -> int:
     return min(len(hashes).bit_length() + 1, 16)
 
 
-def _slots(hashes: Hashes, bits: int) -> Positions:
+def _slots(hashes: Hashes, bits: int) -> RowNumbers:
     return (hashes >> np.uint64(64 - bits)).view(np.int64)

@@ -18,8 +18,8 @@ from closemark.demo.scenario import (
     day_number,
     trend,
 )
+from closemark.families.canada_hy import OUTLINE
 from closemark.families.canada_hy.credit import RATED_BY_ISSUER
-from closemark.families.canada_hy.definition import FAMILY
 from closemark.market.calendars import calendar
 from closemark.market.ratings import DEFAULT, NOTCH, SCALES
 
@@ -153,7 +153,11 @@ def _quotes(scenario: Scenario, yields: _Yields, bonds: Sequence[Bond]) -> pl.Da
         quoted = random.random(len(days)) >= _NO_QUOTE
         rows = {"date": days[quoted], "isin": bond.terms["isin"], "price": price[quoted].round(3)}
         frames.append(pl.DataFrame(rows))
-    return pl.concat(frames).with_columns(family=pl.lit(FAMILY)).sort("date", maintain_order=True)
+    return (
+        pl.concat(frames)
+        .with_columns(family=pl.lit(OUTLINE.name))
+        .sort("date", maintain_order=True)
+    )
 
 
 def _prices(bond: Bond, days: np.ndarray, yields: _Yields, random: np.random.Generator) -> Floats:

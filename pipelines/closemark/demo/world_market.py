@@ -12,14 +12,14 @@ from closemark.core.dates import month_start
 from closemark.demo.euro_curves import SOVEREIGNS
 from closemark.demo.scenario import LAST_DAY, DemoFile, Scenario, clean_price, day_number, isin
 from closemark.demo.world_rates import World
-from closemark.families.card.markets import HOMES
 from closemark.market.calendars import calendar
+from closemark.market.countries import HOMES
 
 _FIRST_PROFILE = date(2007, 1, 1)
 
 
 @dataclass(frozen=True)
-class Market:
+class Sovereign:
     code: str
     name: str
     bonds: int  # alive at a time, in the full market
@@ -36,23 +36,25 @@ class Market:
 
 
 MARKETS = (
-    Market("US", "United States", 220, 6e12, ("AAA", "Aaa")),
-    Market("JP", "Japan", 190, 450e12, ("AA-", "Aa3"), day_count="ACT/365F"),
-    Market("GB", "United Kingdom", 46, 900e9, ("AAA", "Aaa"), ex_dividend_days=7),
-    Market("CA", "Canada", 36, 450e9, ("AAA", "Aaa")),
-    Market("AU", "Australia", 22, 350e9, ("AAA", "Aaa"), ex_dividend_days=5),
-    Market("CH", "Switzerland", 14, 70e9, ("AAA", "Aaa"), 1, "30E/360"),
-    Market("DK", "Denmark", 10, 550e9, ("AAA", "Aaa"), 1),
-    Market("SE", "Sweden", 10, 600e9, ("AAA", "Aaa"), 1, "30E/360"),
-    Market("NO", "Norway", 8, 400e9, ("AAA", "Aaa"), 1, "ACT/365F"),
-    Market("PL", "Poland", 18, 500e9, ("A", "A2"), 1),
-    Market("SG", "Singapore", 18, 110e9, ("AAA", "Aaa")),
-    Market("MY", "Malaysia", 28, 350e9, ("A", "A3"), enters=date(2007, 7, 1)),
-    Market("MX", "Mexico", 18, 2.4e12, ("A-", "Baa1"), 2, "ACT/360", enters=date(2010, 10, 1)),
-    Market("ZA", "South Africa", 14, 1.3e12, ("A-", "Baa1"), 2, "ACT/365F", 7, date(2012, 10, 1)),
-    Market("IL", "Israel", 14, 330e9, ("AA-", "A1"), 1, enters=date(2020, 5, 1)),
-    Market("CN", "China", 60, 9e12, ("A+", "A1"), 1, enters=date(2021, 11, 1)),
-    Market("NZ", "New Zealand", 12, 110e9, ("AA+", "Aaa"), enters=date(2022, 11, 1)),
+    Sovereign("US", "United States", 220, 6e12, ("AAA", "Aaa")),
+    Sovereign("JP", "Japan", 190, 450e12, ("AA-", "Aa3"), day_count="ACT/365F"),
+    Sovereign("GB", "United Kingdom", 46, 900e9, ("AAA", "Aaa"), ex_dividend_days=7),
+    Sovereign("CA", "Canada", 36, 450e9, ("AAA", "Aaa")),
+    Sovereign("AU", "Australia", 22, 350e9, ("AAA", "Aaa"), ex_dividend_days=5),
+    Sovereign("CH", "Switzerland", 14, 70e9, ("AAA", "Aaa"), 1, "30E/360"),
+    Sovereign("DK", "Denmark", 10, 550e9, ("AAA", "Aaa"), 1),
+    Sovereign("SE", "Sweden", 10, 600e9, ("AAA", "Aaa"), 1, "30E/360"),
+    Sovereign("NO", "Norway", 8, 400e9, ("AAA", "Aaa"), 1, "ACT/365F"),
+    Sovereign("PL", "Poland", 18, 500e9, ("A", "A2"), 1),
+    Sovereign("SG", "Singapore", 18, 110e9, ("AAA", "Aaa")),
+    Sovereign("MY", "Malaysia", 28, 350e9, ("A", "A3"), enters=date(2007, 7, 1)),
+    Sovereign("MX", "Mexico", 18, 2.4e12, ("A-", "Baa1"), 2, "ACT/360", enters=date(2010, 10, 1)),
+    Sovereign(
+        "ZA", "South Africa", 14, 1.3e12, ("A-", "Baa1"), 2, "ACT/365F", 7, date(2012, 10, 1)
+    ),
+    Sovereign("IL", "Israel", 14, 330e9, ("AA-", "A1"), 1, enters=date(2020, 5, 1)),
+    Sovereign("CN", "China", 60, 9e12, ("A+", "A1"), 1, enters=date(2021, 11, 1)),
+    Sovereign("NZ", "New Zealand", 12, 110e9, ("AA+", "Aaa"), enters=date(2022, 11, 1)),
 )
 _MEMBERSHIP = (
     (date(2012, 2, 1), "PT", False),
@@ -101,7 +103,7 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
         yield DemoFile("prices", f"world_{year}.parquet", partial(_closes, world, issues, year))
 
 
-def _bond_count(market: Market, scenario: Scenario) -> float:
+def _bond_count(market: Sovereign, scenario: Scenario) -> float:
     return scenario.bonds_times * (
         market.bonds
         if scenario.size == "full"
@@ -109,7 +111,7 @@ def _bond_count(market: Market, scenario: Scenario) -> float:
     )
 
 
-def _issues(world: World, market: Market) -> pl.DataFrame:
+def _issues(world: World, market: Sovereign) -> pl.DataFrame:
     count, (currency, days) = _bond_count(market, world.scenario), HOMES[market.code]
     random, frames = world.scenario.random("world issues", market.code), []
     for tenor, share in _PROGRAMME.items():
@@ -158,7 +160,7 @@ def _amounts(bonds: pl.DataFrame, last: date) -> pl.DataFrame:
     return rows.filter(pl.col("date") <= last).sort("date", "isin")
 
 
-def _ratings(markets: list[Market], last: date) -> pl.DataFrame:
+def _ratings(markets: list[Sovereign], last: date) -> pl.DataFrame:
     rows = [
         (date(1995, 1, 2), agency, rating, market.code)
         for market in markets
@@ -182,7 +184,7 @@ def _membership(scenario: Scenario) -> pl.DataFrame:
     return pl.DataFrame(rows, ["date", "country", "member", "min_outstanding"], orient="row")
 
 
-def _closes(world: World, issues: dict[Market, pl.DataFrame], year: int) -> pl.DataFrame:
+def _closes(world: World, issues: dict[Sovereign, pl.DataFrame], year: int) -> pl.DataFrame:
     scenario, frames = world.scenario, []
     for market, bonds in issues.items():
         currency, name = HOMES[market.code]

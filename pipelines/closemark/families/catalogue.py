@@ -1,19 +1,20 @@
-"""The registry of families, and the indexes that a configuration defines."""
+"""The families, and the indexes that a configuration defines."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
+from graphlib import CycleError, TopologicalSorter
+from importlib import import_module
 from typing import Any
 
 from closemark.core.config import Config, validated
 from closemark.core.errors import UsageError, unknown
-from closemark.families.base import Family, IndexDefinition
-from closemark.families.canada_hy.family import CANADA_HY
-from closemark.families.card.family import CARD
-from closemark.families.mts.family import MTS
-from closemark.families.short.family import SHORT
+from closemark.core.family import Family
+from closemark.core.indexes import IndexDefinition
+from closemark.families import REGISTRY
 
-_REGISTRY: list[Family[Any]] = [MTS, CANADA_HY, CARD, SHORT]
-FAMILIES = {family.name: family for family in _REGISTRY}
+FAMILIES: dict[str, Family[Any]] = {
+    name: import_module(f"closemark.families.{name}.family").FAMILY for name in REGISTRY
+}
 
 _BASE_LEVELS = {"base_level", "base_price_level", "base_total_return_level"}
 
@@ -26,7 +27,7 @@ def family_named(name: str) -> Family[Any]:
 
 def all_indexes(config: Config) -> dict[str, IndexDefinition]:
     """The built-in indexes, with the configuration's overrides and additions."""
-    indexes = {index.id: index for family in _REGISTRY for index in family.built_in}
+    indexes = {index.id: index for family in FAMILIES.values() for index in family.built_in}
     seen: set[str] = set()
     for number, entry in enumerate(config.index, start=1):
         index_id = entry.get("id")
@@ -37,19 +38,36 @@ def all_indexes(config: Config) -> dict[str, IndexDefinition]:
         seen.add(index_id)
         indexes[index_id] = _define(entry, indexes, f'closemark.toml, [[index]] "{index_id}"')
     for index in indexes.values():
-        if index.parent is not None and index.parent not in indexes:
-            problem = unknown("parent", index.parent, indexes)
-            raise UsageError(f'closemark.toml, [[index]] "{index.id}": {problem}')
+        for kind, other in (("parent", index.parent), *(("index", i) for i in index.stands_on)):
+            if other is not None and other not in indexes:
+                problem = unknown(kind, other, indexes)
+                raise UsageError(f'closemark.toml, [[index]] "{index.id}": {problem}')
+    depths(indexes)
     return indexes
 
 
+def depths(indexes: Mapping[str, IndexDefinition]) -> dict[str, int]:
+    """How many layers of these indexes lie under each. Most stand on none, and have 0."""
+    under = {i: [o for o in index.stands_on if o in indexes] for i, index in indexes.items()}
+    found: dict[str, int] = {}
+    try:
+        for index_id in TopologicalSorter(under).static_order():
+            found[index_id] = 1 + max((found[other] for other in under[index_id]), default=-1)
+    except CycleError as error:
+        circle = " stands on ".join(reversed(error.args[1]))
+        raise UsageError(f"closemark.toml: {circle}. No index can stand on itself.") from error
+    return found
+
+
 def active_indexes(config: Config) -> dict[str, IndexDefinition]:
-    """The indexes that the configuration's `indexes` list switches on."""
+    """The indexes that the configuration's `indexes` list switches on, and those under them."""
     indexes = all_indexes(config)
     if config.indexes is None:
         return indexes
     chosen = matching(config.indexes, indexes, "closemark.toml, indexes")
-    return {index_id: indexes[index_id] for index_id in chosen}
+    for index_id in chosen:  # which grows
+        chosen += [other for other in indexes[index_id].stands_on if other not in chosen]
+    return {index_id: index for index_id, index in indexes.items() if index_id in chosen}
 
 
 def matching(patterns: Sequence[str], ids: Iterable[str], where: str) -> list[str]:

@@ -9,6 +9,7 @@ import polars as pl
 
 from closemark.core.contracts import Column, Contract
 from closemark.core.sources import Source, id_column
+from closemark.families import with_family_names
 
 DELETED = Column("deleted", pl.Boolean(), "", False, False, {}, (), False, None, False, False)
 
@@ -21,6 +22,9 @@ class Reading:
     known_ids: Mapping[str, Collection[str]] = field(default_factory=dict)
     has_workspace: bool = True
     warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "contract", with_family_names(self.contract))
 
     @property
     def columns(self) -> tuple[Column, ...]:

@@ -13,11 +13,11 @@ from closemark.pricing.verification import NONE
 
 def decisions(ruled: Ruled, fixed: Flags) -> pl.DataFrame:
     """The window's rows of price_decisions, with `ruling`. `fixed` is day x fixing."""
-    market, tape, quotes, verdicts = ruled.market, ruled.tape, ruled.candidates, ruled.verdicts
-    listing = market.listing
-    carried_over = fixed[:, :, np.newaxis] & ~np.isnan(tape.bid)
-    recorded = (tape.ruling != Ruling.TAKEN) & ((ruled.number != NONE) | carried_over)
-    recorded &= ((listing.days_left > 0) & ~market.is_past[:, np.newaxis])[:, np.newaxis, :]
+    evidence, good, quotes, verdicts = ruled.evidence, ruled.good, ruled.candidates, ruled.verdicts
+    listing = evidence.listing
+    carried_over = fixed[:, :, np.newaxis] & ~np.isnan(good.bid)
+    recorded = (good.ruling != Ruling.TAKEN) & ((ruled.number != NONE) | carried_over)
+    recorded &= ((listing.days_left > 0) & ~evidence.is_past[:, np.newaxis])[:, np.newaxis, :]
     cells = np.flatnonzero(recorded)
     (day, fixing, bond), at = np.unravel_index(cells, recorded.shape), ruled.number.take(cells)
     rows = pl.DataFrame(
@@ -25,10 +25,10 @@ def decisions(ruled: Ruled, fixed: Flags) -> pl.DataFrame:
             "date": listing.days.gather(day),
             "fixing": pl.Series(FIXINGS).gather(fixing),
             "isin": listing.isins.gather(bond),
-            "quoted_price": market.quotes.bid.take(cells),
-            "used_price": tape.bid.take(cells),
-            "ruling": tape.ruling.take(cells),
-            "is_indicative": market.quotes.indicative.take(cells),
+            "quoted_price": evidence.quotes.bid.take(cells),
+            "used_price": good.bid.take(cells),
+            "ruling": good.ruling.take(cells),
+            "is_indicative": evidence.quotes.indicative.take(cells),
             "spread": quotes.offer[at] - quotes.bid[at],
             "spread_limit": np.where(verdicts.too_wide[at], quotes.spread_limit[at], np.nan),
             "move": quotes.bid[at] - quotes.bid[verdicts.last_good[at]],
@@ -38,7 +38,7 @@ def decisions(ruled: Ruled, fixed: Flags) -> pl.DataFrame:
         nan_to_null=True,
     )
     key = ["date", "fixing", "isin"]
-    rows = rows.join(market.reviews.select(*key, review="reason"), on=key, how="left")
+    rows = rows.join(evidence.reviews.select(*key, review="reason"), on=key, how="left")
     parts = [
         part.select(*key, "quoted_price", "used_price", "ruling", **_in_words(Ruling(ruling)))
         for (ruling,), part in (

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.pricing.quotes import Flags, Positions, Prices, latest
+from closemark.pricing.quotes import Flags, Prices, RowNumbers, latest
 
 Rulings = NDArray[np.int8]
 
@@ -58,7 +58,7 @@ def is_good(ruling: Rulings) -> Flags:
 
 
 @dataclass(frozen=True)
-class Tape:
+class GoodPrices:
     """Arrays of day x fixing x bond. Prices are NaN until a bond has had a good one."""
 
     bid: Prices
@@ -66,7 +66,7 @@ class Tape:
     ruling: Rulings
 
     @classmethod
-    def of(cls, bid: Prices, offer: Prices, ruling: Rulings, alive: Flags) -> "Tape":
+    def of(cls, bid: Prices, offer: Prices, ruling: Rulings, alive: Flags) -> "GoodPrices":
         """Each good price, carried until the next. `alive` is day x bond."""
         good = is_good(ruling)
         bonds = ruling.shape[2]
@@ -82,7 +82,7 @@ class Tape:
         return cls(carry(bid), carry(offer), ruling)
 
 
-def last_moment(happened: Flags, alive: Flags) -> Positions:
+def last_moment(happened: Flags, alive: Flags) -> RowNumbers:
     """Moment x bond: the last at which it happened, or at which the bond was out of the market."""
     days, fixings, bonds = happened.shape
     either = happened | ~alive[:, np.newaxis, :]

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from closemark.core.lookup import NOWHERE, day_numbers, in_force
-from closemark.pricing.quotes import Flags, Positions, Prices
+from closemark.pricing.quotes import Flags, Prices, RowNumbers
 
 # MTS pricing 2.1.2: the years of life at which each band begins.
 BAND_FLOORS = (0, 1, 3, 5, 7, 10, 15, 30, 50)
@@ -23,7 +23,7 @@ class Listing:
     isins: pl.Series
     # The versions of the bonds' terms, with `bond`, and `group`: the country, or `COVERED`.
     terms: pl.DataFrame
-    version: Positions  # day x bond: a row of `terms`, or -1 where the bond is not in the market
+    version: RowNumbers  # day x bond: a row of `terms`, or -1 where the bond is not in the market
 
     @classmethod
     def of(
@@ -61,15 +61,15 @@ class Listing:
         return np.where(self.listed, left.astype(np.float64), np.nan)
 
     @property
-    def band(self) -> Positions:
+    def band(self) -> RowNumbers:
         """Day x bond: a position in `BANDS`, by whole calendar years to maturity."""
         today = self.days.to_frame().select(_as_number(pl.col("date"))).to_numpy()
         years = (self.term(_as_number(pl.col("maturity_date"))) - today) // 10_000
-        band: Positions = np.searchsorted(BAND_FLOORS[1:], years, side="right")
+        band: RowNumbers = np.searchsorted(BAND_FLOORS[1:], years, side="right")
         return band
 
     @property
-    def groups(self) -> tuple[list[str], Positions]:
+    def groups(self) -> tuple[list[str], RowNumbers]:
         """The groups that have thresholds of their own, and each bond's by day."""
         names = sorted({COVERED, *self.terms["group"]})
         return names, self.term(pl.col("group").cast(pl.Enum(names)).to_physical().cast(pl.Int64))

@@ -14,7 +14,7 @@ from closemark.bonds.schedule import PAR
 from closemark.bonds.yields import RegularFlows, yield_alone_pct
 from closemark.core.blocks import in_blocks
 from closemark.pricing.listing import Listing
-from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices
+from closemark.pricing.quotes import FIXINGS, Flags, Prices, RowNumbers
 
 NEIGHBOURS = 4
 FEWEST_NEIGHBOURS = 2  # one bond alone could be wrong in the same way
@@ -40,7 +40,7 @@ class Neighbours:
         """Moment x bond, all false."""
         return np.zeros((len(self.bid) * len(FIXINGS), len(self.listing.isins)), dtype=bool)
 
-    def confirm(self, bond: Positions, since: Positions, now: Positions) -> Flags:
+    def confirm(self, bond: RowNumbers, since: RowNumbers, now: RowNumbers) -> Flags:
         """Whether both sides of each bond moved with its neighbours between the two moments."""
         if not len(bond):
             return np.zeros(0, dtype=bool)
@@ -54,7 +54,9 @@ class Neighbours:
             agree &= np.abs(own - median) <= np.fmax(CONFIRMING_BP, CONFIRMING_SHARE * abs(median))
         return agree
 
-    def far_gap_bp(self, bond: Positions, since: Positions, now: Positions, held: Flags) -> Prices:
+    def far_gap_bp(
+        self, bond: RowNumbers, since: RowNumbers, now: RowNumbers, held: Flags
+    ) -> Prices:
         """The bid's yield change less its neighbours' median, where that is suspect; else NaN.
 
         Two wrong neighbours would drag the median, so it must also be far from most of them.
@@ -81,7 +83,9 @@ class Neighbours:
             together[:, bonds] &= (~strays & (strays.sum(axis=0) < FEWEST_NEIGHBOURS)).T
         return together
 
-    def _far_gap_bp(self, bond: Positions, since: Positions, now: Positions, held: Flags) -> Prices:
+    def _far_gap_bp(
+        self, bond: RowNumbers, since: RowNumbers, now: RowNumbers, held: Flags
+    ) -> Prices:
         near = self._nearest(bond, since, now)
         near[held[now, near]] = -1
         own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
@@ -93,7 +97,7 @@ class Neighbours:
         gap[at] = own[at] - _median(theirs[:, at])
         return np.where(np.abs(gap) > least_bp, gap, np.nan)
 
-    def _nearest(self, bond: Positions, since: Positions, now: Positions) -> Positions:
+    def _nearest(self, bond: RowNumbers, since: RowNumbers, now: RowNumbers) -> RowNumbers:
         """`NEIGHBOURS` x row: the nearest bonds with a yield at both moments; else -1."""
         width = len(self.listing.isins)
         owner = self.listing.terms["bond"].to_numpy().astype(np.int64)
@@ -119,7 +123,7 @@ class Neighbours:
         return near
 
     @cached_property
-    def _by_distance(self) -> Positions:
+    def _by_distance(self) -> RowNumbers:
         """Rank x version of terms: the versions of its possible neighbours, then -1."""
         terms = self.listing.terms
         kind = terms.select(pl.struct(_KIND).rank("dense")).to_numpy()
@@ -132,7 +136,7 @@ class Neighbours:
         return np.where(np.take_along_axis(alike, order, axis=1), order, -1).T
 
     @cached_property
-    def _quoted_as(self) -> Positions:
+    def _quoted_as(self) -> RowNumbers:
         """Moment x bond: the version of its terms, where its bid has a yield; else -1."""
         versions = np.repeat(self.listing.version, len(FIXINGS), axis=0)
         return np.where(np.isnan(self._bid_yields), -1, versions)
@@ -148,7 +152,7 @@ class Neighbours:
         return _yields_pct(*of_day, self.bid).reshape(len(self.bid) * len(FIXINGS), -1)
 
     def _offer_changes_bp(
-        self, bond: Positions, near: Positions, since: Positions, now: Positions
+        self, bond: RowNumbers, near: RowNumbers, since: RowNumbers, now: RowNumbers
     ) -> tuple[Prices, Prices]:
         """Like `_changes_bp`. Few offers are ever asked about, so only these are solved."""
         bonds = np.vstack([bond, near])
@@ -196,7 +200,7 @@ def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Pric
 
 
 def _changes_bp(
-    yields: Prices, bond: Positions, near: Positions, since: Positions, now: Positions
+    yields: Prices, bond: RowNumbers, near: RowNumbers, since: RowNumbers, now: RowNumbers
 ) -> tuple[Prices, Prices]:
     """Each bond's own yield change, and each of its neighbours'."""
     theirs = np.where(near >= 0, yields[now, near] - yields[since, near], np.nan)

@@ -16,7 +16,7 @@ CLOSE = FIXINGS[-1]
 
 Flags = NDArray[np.bool_]
 Prices = NDArray[np.float64]
-Positions = NDArray[np.int64]
+RowNumbers = NDArray[np.int64]
 
 
 def offered_to(family: str) -> pl.Expr:
@@ -76,7 +76,7 @@ def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFram
     )
 
 
-def places(rows: pl.DataFrame) -> tuple[Positions, ...]:
+def places(rows: pl.DataFrame) -> tuple[RowNumbers, ...]:
     """Where `placed` rows lie in an array of day x fixing x bond."""
     return tuple(rows[axis].to_numpy() for axis in ("day", "time", "bond"))
 

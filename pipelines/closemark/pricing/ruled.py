@@ -7,32 +7,45 @@ before that if it is suspect, and its latest quote if that is held for a breach.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from closemark.core.config import PriceSettings
-from closemark.pricing.last_good import Ruling, Rulings, Tape, is_good, last_moment
+from closemark.core.steps import CHECKPOINT
+from closemark.pricing.last_good import (
+    EXPLANATIONS,
+    HELD,
+    GoodPrices,
+    Ruling,
+    Rulings,
+    is_good,
+    last_moment,
+)
 from closemark.pricing.limits import Limits
 from closemark.pricing.listing import Listing
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import FIXINGS, Flags, Positions, Prices, Quotes, placed, places
+from closemark.pricing.quotes import (
+    CLOSE,
+    FIXINGS,
+    Flags,
+    Prices,
+    Quotes,
+    RowNumbers,
+    placed,
+    places,
+)
 from closemark.pricing.verification import NONE, Candidates, Verdicts, verify
 
-STANDING: dict[str, Any] = {
-    "isin": pl.String,
-    "quoted_on": pl.Date,
-    "fixing": pl.String,
-    "bid": pl.Float64,
-    "offer": pl.Float64,
-    "ruling": pl.Int8,
-}
+_DECISIONS = pl.Series([EXPLANATIONS.get(ruling, [None])[0] for ruling in Ruling])
 
 
 @dataclass(frozen=True)
-class Market:
-    """The listing's days up to `after` are those of the standing quotes and late decisions."""
+class Evidence:
+    """All that a market's quotes are ruled on.
+
+    The listing's days up to `after` are those of the standing quotes and late decisions.
+    """
 
     listing: Listing
     after: date
@@ -76,33 +89,59 @@ def late_reviews(reviews: pl.DataFrame, standing: pl.DataFrame, after: date) -> 
 
 @dataclass(frozen=True)
 class Ruled:
-    market: Market
+    evidence: Evidence
     candidates: Candidates
     verdicts: Verdicts
-    number: Positions  # day x fixing x bond: the candidate there, or `NONE`
-    tape: Tape
+    number: RowNumbers  # day x fixing x bond: the candidate there, or `NONE`
+    good: GoodPrices
 
     @classmethod
-    def of(cls, market: Market, settings: PriceSettings) -> "Ruled":
-        bid, offer, ruling = _reviewed(market, crossed_is_bad=settings.verify)
+    def of(cls, evidence: Evidence, settings: PriceSettings) -> "Ruled":
+        bid, offer, ruling = _reviewed(evidence, crossed_is_bad=settings.verify)
         possible = (bid > 0) & (bid <= offer)
         neighbours = Neighbours(
-            market.listing, np.where(possible, bid, np.nan), np.where(possible, offer, np.nan)
+            evidence.listing, np.where(possible, bid, np.nan), np.where(possible, offer, np.nan)
         )
-        _keep_standing(market, bid, offer, ruling)
-        ruling[np.broadcast_to(~market.alive[:, np.newaxis, :], ruling.shape)] = Ruling.ROLLED
+        _keep_standing(evidence, bid, offer, ruling)
+        ruling[np.broadcast_to(~evidence.alive[:, np.newaxis, :], ruling.shape)] = Ruling.ROLLED
 
-        candidates = _candidates(market, bid, offer, ruling)
+        candidates = _candidates(evidence, bid, offer, ruling)
         verdicts = verify(candidates, neighbours, auto=settings.review == "auto")
         number, at = np.full(ruling.shape, NONE), candidates.cell
         ruling.ravel()[at], number.ravel()[at] = verdicts.ruling, np.arange(len(at))
-        return cls(market, candidates, verdicts, number, Tape.of(bid, offer, ruling, market.alive))
+        return cls(
+            evidence,
+            candidates,
+            verdicts,
+            number,
+            GoodPrices.of(bid, offer, ruling, evidence.alive),
+        )
+
+    def prices(self, day: RowNumbers, bond: RowNumbers) -> pl.DataFrame:
+        """These bond-days of the listing, with the prices and flags of the frame `priced_bonds`."""
+        listing, good, is_held = self.evidence.listing, self.good, np.isin(list(Ruling), HELD)
+        columns = {"date": listing.days.gather(day), "isin": listing.isins.gather(bond)}
+        for number, fixing in enumerate(FIXINGS):
+            cell = (day * len(FIXINGS) + number) * len(listing.isins) + bond
+            bid, ruling = good.bid.take(cell), good.ruling.take(cell)
+            found = {"bid": bid, "offer": good.offer.take(cell), "held": is_held.take(ruling)}
+            suffix = "" if fixing == CLOSE else f"_{fixing}"
+            columns |= {name + suffix: pl.Series(v, nan_to_null=True) for name, v in found.items()}
+        # The last fixing is the close, so these are of that.
+        could_be_true = (ruling == Ruling.BREACH) | (ruling == Ruling.CROSSED)
+        points = np.where(could_be_true, self.evidence.quotes.bid.take(cell) - bid, np.nan)
+        decision = _DECISIONS.gather(ruling)
+        return pl.DataFrame(columns).with_columns(
+            held_points=pl.Series(points, nan_to_null=True),
+            price_decision=decision,
+            stale=decision.is_in(["held", "rolled"]).fill_null(False),
+        )
 
     def standing(self, days: Sequence[date]) -> pl.DataFrame:
-        """Rows of `STANDING` at the end of each of `days`, with that as `date`."""
-        listing, quotes, verdicts = self.market.listing, self.candidates, self.verdicts
+        """The standing quotes at the end of each of `days`, with that as their checkpoint."""
+        listing, quotes, verdicts = self.evidence.listing, self.candidates, self.verdicts
         closes = (listing.days.search_sorted(pl.Series(days), "right") * len(FIXINGS)).to_numpy()
-        moment = last_moment(self.number != NONE, self.market.alive)[closes - 1]
+        moment = last_moment(self.number != NONE, self.evidence.alive)[closes - 1]
         last = self.number[*np.divmod(moment, len(FIXINGS)), np.arange(len(listing.isins))]
         on, last = np.nonzero(last != NONE)[0], last[last != NONE]
 
@@ -115,7 +154,7 @@ class Ruled:
         day, fixing = np.divmod(quotes.moment[at], len(FIXINGS))
         return pl.DataFrame(
             {
-                "date": pl.Series(days).gather(on),
+                CHECKPOINT: pl.Series(days).gather(on),
                 "isin": listing.isins.gather(quotes.bond[at]),
                 "quoted_on": listing.days.gather(day),
                 "fixing": pl.Series(FIXINGS).gather(fixing),
@@ -126,9 +165,9 @@ class Ruled:
         )
 
 
-def _reviewed(market: Market, *, crossed_is_bad: bool) -> tuple[Prices, Prices, Rulings]:
+def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Prices, Prices, Rulings]:
     """The prices as the operators left them, and the ruling on each if it breaches nothing."""
-    quotes = market.quotes
+    quotes = evidence.quotes
     bid, offer, positive = quotes.bid.copy(), quotes.offer.copy(), (quotes.bid > 0)
     positive &= quotes.offer > 0
     ruling = np.full(bid.shape, Ruling.TAKEN, dtype=np.int8)
@@ -137,10 +176,10 @@ def _reviewed(market: Market, *, crossed_is_bad: bool) -> tuple[Prices, Prices, 
         ruling[bid > offer] = Ruling.CROSSED
     ruling[~positive] = Ruling.NOT_POSITIVE
     ruling[~quotes.present] = Ruling.ROLLED
-    if market.reviews.is_empty():
+    if evidence.reviews.is_empty():
         return bid, offer, ruling
 
-    reviews = market.locate(market.reviews)
+    reviews = evidence.locate(evidence.reviews)
     at = places(reviews.filter(action="accept"))
     ruling[at] = np.where(positive[at], Ruling.OPERATOR_ACCEPTED, ruling[at])
     at = places(reviews.filter(action="roll"))
@@ -153,22 +192,22 @@ def _reviewed(market: Market, *, crossed_is_bad: bool) -> tuple[Prices, Prices, 
     return bid, offer, ruling
 
 
-def _keep_standing(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> None:
+def _keep_standing(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulings) -> None:
     """Before the window, leave only the standing quotes, and the late decisions in their place."""
     late = np.zeros(ruling.shape, dtype=bool)
-    if not market.reviews.is_empty():
-        rows = late_reviews(market.reviews, market.standing, market.after)
-        late[places(market.locate(rows))] = True
+    if not evidence.reviews.is_empty():
+        rows = late_reviews(evidence.reviews, evidence.standing, evidence.after)
+        late[places(evidence.locate(rows))] = True
         late &= np.isin(ruling, [Ruling.OPERATOR_ACCEPTED, Ruling.OPERATOR_OVERRODE])
-        late &= market.listing.listed[:, np.newaxis, :]
-    ruling[market.is_past[:, np.newaxis, np.newaxis] & ~late] = Ruling.ROLLED
-    standing = market.locate(market.standing.rename({"quoted_on": "date"}))
+        late &= evidence.listing.listed[:, np.newaxis, :]
+    ruling[evidence.is_past[:, np.newaxis, np.newaxis] & ~late] = Ruling.ROLLED
+    standing = evidence.locate(evidence.standing.rename({"quoted_on": "date"}))
     standing = standing.filter(~late[places(standing)])
     for values, name in ((bid, "bid"), (offer, "offer"), (ruling, "ruling")):
         values[places(standing)] = standing[name].to_numpy()
 
 
-def _candidates(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> Candidates:
+def _candidates(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulings) -> Candidates:
     days, fixings, bonds = ruling.shape
     is_candidate = (ruling != Ruling.ROLLED).reshape(days * fixings, bonds).T.copy()
     bond = np.repeat(np.arange(bonds), np.count_nonzero(is_candidate, axis=1))
@@ -176,9 +215,9 @@ def _candidates(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> 
     day = moment // len(FIXINGS)
     cell, bond_day = moment * bonds + bond, day * bonds + bond
     # A number for each of a bond's spells in the market.
-    spell = (np.cumsum(~market.alive, axis=0) * bonds + np.arange(bonds)).take(bond_day)
+    spell = (np.cumsum(~evidence.alive, axis=0) * bonds + np.arange(bonds)).take(bond_day)
     ruling = ruling.take(cell)
-    indicative, spread_limit = ruling == Ruling.INDICATIVE, market.limits.spread.take(bond_day)
+    indicative, spread_limit = ruling == Ruling.INDICATIVE, evidence.limits.spread.take(bond_day)
     spread_limit[indicative] = np.nan  # the thresholds describe firm quotes, which these are not
     return Candidates(
         bond=bond,
@@ -187,9 +226,9 @@ def _candidates(market: Market, bid: Prices, offer: Prices, ruling: Rulings) -> 
         opens=np.diff(spell, prepend=NONE) != 0,
         bid=bid.take(cell),
         offer=offer.take(cell),
-        second=market.second,
+        second=evidence.second,
         spread_limit=spread_limit,
-        move_limit=market.limits.move.take(bond_day),
+        move_limit=evidence.limits.move.take(bond_day),
         ruling=ruling,
-        settled=market.is_past.take(day) | ~((ruling == Ruling.TAKEN) | indicative),
+        settled=evidence.is_past.take(day) | ~((ruling == Ruling.TAKEN) | indicative),
     )

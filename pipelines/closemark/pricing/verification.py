@@ -10,7 +10,7 @@ import numpy as np
 
 from closemark.pricing.last_good import Ruling, Rulings, is_good
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import Flags, Positions, Prices, Quotes
+from closemark.pricing.quotes import Flags, Prices, Quotes, RowNumbers
 
 NONE = -1
 # Prices and thresholds are decimals: a difference that binary floats put this little over is equal.
@@ -21,9 +21,9 @@ _FLOAT_NOISE = 1e-9
 class Candidates:
     """Every quote and operator's decision, in order of bond and then of time."""
 
-    bond: Positions
-    moment: Positions
-    cell: Positions  # in a flattened array of day x fixing x bond
+    bond: RowNumbers
+    moment: RowNumbers
+    cell: RowNumbers  # in a flattened array of day x fixing x bond
     opens: Flags  # the first since the bond came into the market
     bid: Prices
     offer: Prices
@@ -39,7 +39,7 @@ class Verdicts:
     """One for each candidate."""
 
     ruling: Rulings
-    last_good: Positions  # the candidate that was the last good price before it, or `NONE`
+    last_good: RowNumbers  # the candidate that was the last good price before it, or `NONE`
     too_wide: Flags
     too_far: Flags
     gap_bp: Prices  # of a suspect quote's yield change from its neighbours'
@@ -73,7 +73,7 @@ class _Review:
     verdicts: Verdicts
     auto: bool
 
-    def judge(self, at: Positions | slice, follows_held: Flags) -> None:
+    def judge(self, at: RowNumbers | slice, follows_held: Flags) -> None:
         quotes, verdicts = self.quotes, self.verdicts
         good, ruling = verdicts.last_good[at], quotes.ruling[at].copy()
         move = np.abs(quotes.bid[at] - quotes.bid.take(good))
@@ -114,7 +114,7 @@ class _Review:
         held = self.neighbours.nowhere()
         held.ravel()[quotes.cell] = ~is_good(ruling)
 
-        def far_gap_bp(at: Positions, since: Positions) -> Prices:
+        def far_gap_bp(at: RowNumbers, since: RowNumbers) -> Prices:
             moments = quotes.moment[since], quotes.moment[at]
             return self.neighbours.far_gap_bp(quotes.bond[at], *moments, held)
 
@@ -127,7 +127,7 @@ class _Review:
             if not (would_put_right and ruling[last_good[quote]] == Ruling.SUSPECT):
                 ruling[quote] = Ruling.SUSPECT
 
-    def _on_evidence(self, at: Positions, follows_held: Flags) -> Rulings:
+    def _on_evidence(self, at: RowNumbers, follows_held: Flags) -> Rulings:
         quotes, good = self.quotes, self.verdicts.last_good[at]
         second, cell = quotes.second, quotes.cell[at]
 

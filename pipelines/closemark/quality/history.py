@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.market.calendars import calendar
 
 # The smallest slip of unit is ten times, less whatever the market moved that day.

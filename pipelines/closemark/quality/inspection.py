@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.quality.feeds import bonds, credit, equities, holdings, money, prices, settings
 from closemark.quality.measures import Measure, Sheet
 from closemark.quality.suites import FAILURE, Suite, Verdict

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from closemark.bonds.terms import ALWAYS, with_terms
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 
 NO_MARKET = ""  # of rows that no index can need, such as those of a bond without terms
 # Per 100 of par. Prices per 1 lie below this range, and those per 1,000 mostly above it.

@@ -11,9 +11,9 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.arithmetic import ordered_sums
+from closemark.core.family import Partition
 from closemark.core.lookup import looked_up
 from closemark.core.numbering import repeated
-from closemark.families.base import Partition
 
 WEIGHT_TOLERANCE = 1e-9
 RETURN_TOLERANCE_BP = 1e-6

@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from closemark.families.rules import Explanation
+from closemark.core.family import Explanation
 
 PARTS = ("price_bp", "income_bp", "currency_bp", "hedge_bp", "cost_bp")
 _LARGEST = 10

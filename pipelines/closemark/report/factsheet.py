@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from closemark.families import OUTLINES
 from closemark.report import performance
 from closemark.report.charts import Chart, chart
 
@@ -34,7 +35,7 @@ class Standing:
 
     @property
     def level_places(self) -> int:
-        return 2 if self.index["family"] == "short" else 4
+        return OUTLINES[self.index["family"]].published_places
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,7 @@ def _environment() -> Environment:
         words.counted,
         words.part,
         words.family,
+        words.holds_bonds,
         words.notice,
         words.message,
     ):

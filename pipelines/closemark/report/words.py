@@ -10,18 +10,13 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from closemark.core.notices import SYNTHETIC
+from closemark.families import OUTLINES
 
 NONE = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
 _COUNTRIES = {
     entry[1]: key.replace("_", " ").title().replace(" And ", " and ")
     for key, entry in COUNTRIES.items()
-}
-_FAMILIES = {
-    "mts": "MTS government bonds",
-    "canada_hy": "Canada high yield bonds",
-    "card": "Carry and roll down (CaRD) government bonds",
-    "short": "Daily short",
 }
 
 
@@ -71,11 +66,15 @@ def part(name: str | None, kind: str) -> str:
 
 
 def family(name: str) -> str:
-    return _FAMILIES.get(name, name)
+    return OUTLINES[name].title
 
 
 def family_order(name: str) -> int:
-    return [*_FAMILIES, name].index(name)
+    return list(OUTLINES).index(name)
+
+
+def holds_bonds(name: str) -> bool:
+    return OUTLINES[name].holds_bonds
 
 
 def natural(text: str) -> str:

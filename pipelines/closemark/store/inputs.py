@@ -16,8 +16,8 @@ from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.store.batch_list import BatchList
 from closemark.store.layout import Layout
-from closemark.store.manifest import LateRows
 from closemark.store.packs import STORED, stored_rows
+from closemark.store.revisions import LateRows
 
 _SUBJECTS = ("index_id", "isin", "rate_id", "underlying", "quote", "country", "issuer", "calendar")
 _MOST_ROWS_KEPT = 100_000

@@ -1,98 +1,24 @@
 """A publication's manifest: its files, and which inputs each family's figures stand on."""
 
-from collections.abc import Sequence
+import json
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
-
-from pydantic import BaseModel, ConfigDict, ValidationError
+from typing import Any, TypeVar
 
 from closemark.core.errors import DataError
+from closemark.store.format_1 import converted_manifest
 from closemark.store.layout import Layout
+from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
+from closemark.store.revisions import Record as Record
 
 MANIFEST = "manifest.json"
-THROUGHOUT = date.min
 
-
-class Record(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class Version(Record):
-    """A piece of configuration, from a day on."""
-
-    applies_from: date = THROUGHOUT
-    value: dict[str, Any]
-
-
-class PendingChange(Record):
-    value: dict[str, Any]
-    effect: str  # the first published figure that it would move
-
-
-class Configured(Record):
-    """The versions of a piece of configuration, oldest first, and any that waits."""
-
-    versions: list[Version]
-    pending: PendingChange | None = None
-
-    @classmethod
-    def throughout(cls, value: BaseModel) -> "Configured":
-        return cls(versions=[Version(value=value.model_dump(mode="json"))])
-
-    def amended(self, value: dict[str, Any]) -> "Configured":
-        """With the keys in which `value` differs from the newest version changed in every one.
-
-        So a key that was changed from some day on stays as it was before that day.
-        """
-        newest = self.versions[-1].value
-        return Configured(
-            versions=[
-                Version(applies_from=each.applies_from, value=_amended(each.value, newest, value))
-                for each in self.versions
-            ]
-        )
-
-    def on(self, day: date) -> dict[str, Any]:
-        return next(v.value for v in reversed(self.versions) if v.applies_from <= day)
-
-
-def _amended(version: Any, was: Any, wanted: Any) -> Any:
-    if (
-        all(isinstance(each, dict) for each in (version, was, wanted))
-        and was.keys() <= wanted.keys()
-    ):
-        return {
-            key: _amended(version[key], was.get(key), value) if key in version else value
-            for key, value in wanted.items()
-        }
-    return version if was == wanted else wanted
-
-
-class LateRows(Record):
-    """Rows of a batch that came after days which they reach, and do not apply throughout.
-
-    A batch is judged in parts, so that a correction holds up neither a new bond in the same file
-    nor a market that is behind the others.
-    """
-
-    batch_id: int
-    feed: str
-    replaces: bool
-    late_after: date = date.min  # the rows meant are those that reach a day after this one,
-    late_through: date  # up to this one,
-    subjects: list[str] | None = None  # and are of these bonds, rates or the like; None for all
-    reaches_from: date
-    rows: int
-    applies_from: date | None = None  # None while they are pending
-    effect: str = ""  # the first published figure that they would move
-
-    def applies_on(self, day: date) -> bool:
-        return self.applies_from is not None and self.applies_from <= day
+Keys = dict[str, Any]
+Subject = TypeVar("Subject", LateRows, NewKeys, Upgrade)
 
 
 class IndexRecord(Record):
-    definition: Configured
+    definition: Keys  # from its first day; revisions may change them from a later one
     through: date | None = None  # its last day; before it starts, how far it has been tried
     first_date: date | None = None
     ceased: bool = False
@@ -106,23 +32,81 @@ class IndexRecord(Record):
 class FamilyRecord(Record):
     publication: int = 0  # the last that changed this family
     judged_batch_id: int = 0  # later batches have not been looked at
-    settings: Configured
-    late_rows: list[LateRows] = []
+    settings: Keys
     indexes: dict[str, IndexRecord] = {}
-    code_versions: list[str] = []  # every one that calculated a published row
+    revisions: list[Revision] = []  # oldest first
+    versions: dict[str, str] = {}  # of the software that last looked at its published figures
+    code_versions: list[str] = []  # of all software and machines that have calculated any
+
+    def about(self, kind: type[Subject]) -> list[tuple[Revision, Subject]]:
+        """The revisions of one kind, each with its subject."""
+        return [(each, each.subject) for each in self.revisions if isinstance(each.subject, kind)]
 
     @property
     def pending_rows(self) -> list[LateRows]:
-        return [rows for rows in self.late_rows if rows.applies_from is None]
+        return [rows for revision, rows in self.about(LateRows) if revision.is_pending]
+
+    def pending_keys(self, index_id: str | None) -> Revision | None:
+        own = (r for r, new in self.about(NewKeys) if r.is_pending and new.index_id == index_id)
+        return next(own, None)
+
+    def versions_of(self, index_id: str | None, day: date = date.max) -> list[Keys]:
+        """The keys that an index has had by a day, oldest first; for None, the settings."""
+        first = self.settings if index_id is None else self.indexes[index_id].definition
+        later = self.about(NewKeys)
+        return [first, *(n.keys for r, n in later if n.index_id == index_id and r.applies_on(day))]
+
+    def keys_on(self, index_id: str | None, day: date = date.max) -> Keys:
+        return self.versions_of(index_id, day)[-1]
+
+    @property
+    def kept_days(self) -> dict[str, date]:
+        """By index, the last day that an upgrade has left as earlier software published it."""
+        return {i: day for _, each in self.about(Upgrade) for i, day in each.kept_through.items()}
+
+    def reach(self, revision: Revision) -> dict[str, date]:
+        """The indexes that a revision could move, each with the first day that it could."""
+        subject = revision.subject
+        if isinstance(subject, NewKeys) and subject.index_id:
+            return {subject.index_id: date.min}
+        first = subject.reaches_from if isinstance(subject, LateRows) else date.min
+        return dict.fromkeys(self.indexes, first)
+
+    def absorb(self, revision: Revision) -> None:
+        """Let a revision apply throughout, which ends it.
+
+        New keys change in every version, so one that was changed from some day on stays as it was
+        before that day.
+        """
+        self.revisions.remove(revision)
+        if isinstance(new := revision.subject, NewKeys):
+            versions = self.versions_of(new.index_id)
+            for keys, amended in [
+                (each, _amended(each, versions[-1], new.keys)) for each in versions
+            ]:
+                keys.clear()
+                keys.update(amended)
+
+
+def _amended(version: Any, was: Any, wanted: Any) -> Any:
+    """`version` with the changes that lead from `was` to `wanted`."""
+    if all(isinstance(each, dict) for each in (version, was, wanted)):
+        return {
+            key: _amended(version[key], was.get(key), value) if key in version else value
+            for key, value in wanted.items()
+        }
+    return version if was == wanted else wanted
 
 
 class FileEntry(Record):
     sha256: str
     rows: int
     last_date: date | None = None  # of its rows, where that was noted
+    columns: int | None = None  # how many it has, where that was noted
 
 
 class Manifest(Record):
+    format: int = 2
     publication: int = 0  # the id of the run that made it; 0 stands for none yet
     parent: int | None = None
     published_at: datetime | None = None
@@ -134,8 +118,13 @@ class Manifest(Record):
     files: dict[str, FileEntry] = {}  # by path within the publication
 
     @property
-    def pending_rows(self) -> Sequence[LateRows]:
+    def pending_rows(self) -> list[LateRows]:
         return [rows for family in self.families.values() for rows in family.pending_rows]
+
+    def index_record(self, index_id: str) -> IndexRecord | None:
+        """That of a published index, in whichever family it is."""
+        known = (family.indexes.get(index_id) for family in self.families.values())
+        return next((record for record in known if record and record.first_date), None)
 
     def is_unjudged(self, batch_id: int, reaches_from: date | None) -> bool:
         """Whether the batch reaches published days of a family that has not yet looked at it."""
@@ -146,10 +135,17 @@ class Manifest(Record):
         )
 
 
+def parse_manifest(text: bytes) -> Manifest:
+    document = json.loads(text)
+    return Manifest.model_validate(
+        document if "format" in document else converted_manifest(document)
+    )
+
+
 def read_manifest(folder: Path) -> Manifest:
     try:
-        return Manifest.model_validate_json((folder / MANIFEST).read_bytes())
-    except (OSError, ValidationError) as error:
+        return parse_manifest((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise DataError(
             f"{folder / MANIFEST} is missing or damaged. Restore it from a backup."
         ) from error

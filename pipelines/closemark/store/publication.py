@@ -16,7 +16,7 @@ from closemark.store.inputs import Inputs
 from closemark.store.layout import Layout
 from closemark.store.ledger import Ledger
 from closemark.store.ledger_schema import Publication
-from closemark.store.manifest import MANIFEST, Manifest, read_manifest
+from closemark.store.manifest import MANIFEST, Manifest, parse_manifest, read_manifest
 from closemark.store.results import EMPTY, PUBLICATION, Writer, stamp
 from closemark.store.years import Year, close_years
 
@@ -40,7 +40,7 @@ def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
     """Write again each year of a feed whose rows in force may differ from the parent's."""
     parent = writer.base.manifest
     before, after = (
-        {(late.batch_id, late.model_dump_json(exclude={"effect"})) for late in each.pending_rows}
+        {(late.batch_id, late.model_dump_json()) for late in each.pending_rows}
         for each in (parent, manifest)
     )
     rejudged = {batch_id for batch_id, _ in before ^ after}
@@ -128,6 +128,9 @@ def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:
     for path in paths:
         files.share(kept[path][0] / path, folder / path)
     entries = {path: kept[path][1] for path in paths} | writer.entries
+    for path, entry in entries.items():
+        if entry and entry.columns is None:  # a file from format 1
+            entry.columns = len(pl.read_parquet_schema(folder / path))
     manifest.files = {path: entry for path, entry in sorted(entries.items()) if entry}
 
     files.write_text(folder / MANIFEST, manifest.model_dump_json(indent=1), files.READ_ONLY)
@@ -173,5 +176,5 @@ def archived_manifest(layout: Layout, publication: int) -> Manifest:
     """The manifest of any publication, which is kept when its folder is pruned."""
     pruned = layout.pruned_manifest(publication)
     if pruned.exists():
-        return Manifest.model_validate_json(gzip.decompress(pruned.read_bytes()))
+        return parse_manifest(gzip.decompress(pruned.read_bytes()))
     return read_manifest(layout.publication(publication))

@@ -8,7 +8,7 @@ earlier one, and an earlier one's folder can be pruned.
 import hashlib
 import io
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,8 +18,10 @@ from typing import cast
 
 import polars as pl
 
+from closemark.core import contracts
 from closemark.core.errors import DataError
 from closemark.core.notices import SYNTHETIC
+from closemark.core.steps import Results
 from closemark.store import files
 from closemark.store.layout import STATE, Layout
 from closemark.store.manifest import FileEntry, Manifest, read_manifest
@@ -40,8 +42,8 @@ def restatements_file(family: str, run_id: int) -> str:
     return f"{table_prefix('restatements', family)}{run_id}.parquet"
 
 
-def state_file(family: str, step: str, name: str, year: int) -> str:
-    return f"{STATE}/{family}/{step}.{name}-{year}.parquet"
+def state_file(family: str, name: str, year: int) -> str:
+    return f"{STATE}/{family}/{name}-{year}.parquet"
 
 
 def stamp(publication: int, column: str = PUBLICATION) -> pl.Expr:
@@ -91,23 +93,38 @@ class Published:
         """A table for one family or for all. With `spans`, only its rows of those days."""
         paths = self.paths(table_prefix(table, family) if family else f"{table}/")
         if spans:
-            years = [(y, first) for first, last in spans for y in range(first.year, last.year + 1)]
+            years = {path: path.removesuffix(".parquet")[-4:] for path in paths}
             paths = [
                 path
-                for path in paths
-                if any(path.endswith(f"{y}.parquet") and self.reaches(path, d) for y, d in years)
+                for path, year in years.items()
+                for first, last in spans
+                if f"{first.year:04}" <= year <= f"{last.year:04}" and self.reaches(path, first)
             ]
+            paths = list(dict.fromkeys(paths))
         if not paths:
             return None
-        rows = pl.scan_parquet([self.files[path][0] / path for path in paths], glob=False)
+        rows = pl.scan_parquet(
+            [self.files[path][0] / path for path in paths],
+            glob=False,
+            # A column that a release adds is empty until a run has filled it in.
+            schema={**contracts.table(table).schema, PUBLICATION: pl.Int32()},
+            missing_columns="insert",
+        )
         within = [pl.col("date").is_between(*span) for span in spans]
         return rows.filter(pl.any_horizontal(within)) if spans else rows
 
-    def state(self, family: str, step: str, year: int) -> dict[str, pl.DataFrame]:
-        prefix, suffix = state_file(family, step, "*", year).split("*")
-        paths = (path for path in self.paths(prefix) if path.endswith(suffix))
-        found = {path[len(prefix) : -len(suffix)]: self.read(path) for path in paths}
-        return {name: rows for name, rows in found.items() if rows is not None}
+    def of_indexes(self, family: str, index_ids: Collection[str]) -> Results:
+        """A family's tables. Those that name indexes have only these indexes' rows."""
+
+        def rows(table: str, first: date, last: date) -> pl.DataFrame:
+            contract, found = contracts.table(table), self.table(table, family, (first, last))
+            if found is None:
+                return contract.empty()
+            if "index_id" in contract.schema:
+                found = found.filter(pl.col("index_id").is_in(list(index_ids)))
+            return found.drop(PUBLICATION).collect()
+
+        return rows
 
 
 @dataclass
@@ -121,6 +138,11 @@ class Writer:
     entries: dict[str, FileEntry | None] = field(default_factory=dict)
     _pool: ThreadPoolExecutor | None = None
     _writing: deque[tuple[Future[None], int]] = field(default_factory=deque)  # with its rows
+
+    @property
+    def results(self) -> Published:
+        """The base, with what has been written so far."""
+        return self.base.overlaid(self.folder, self.entries)
 
     @contextmanager
     def in_the_background(self) -> Iterator[None]:
@@ -145,7 +167,8 @@ class Writer:
         self._writing.popleft()[0].result()
 
     def _write(self, path: str, rows: pl.DataFrame, dated_by: str | None) -> None:
-        if rows.is_empty() and not path.endswith(EMPTY):
+        # Empty state has a file, so that it can be told from state that is missing.
+        if rows.is_empty() and not (path.endswith(EMPTY) or path.startswith(STATE)):
             self.entries[path] = None
             return
         metadata = {"closemark": SYNTHETIC} if self.synthetic else None
@@ -155,7 +178,9 @@ class Writer:
         files.write_new(self.folder / path, content.getbuffer())
         sha256 = hashlib.sha256(content.getbuffer()).hexdigest()
         last_date = cast(date, rows[dated_by].max()) if dated_by else None
-        self.entries[path] = FileEntry(sha256=sha256, rows=len(rows), last_date=last_date)
+        self.entries[path] = FileEntry(
+            sha256=sha256, rows=len(rows), last_date=last_date, columns=rows.width
+        )
 
     def append(self, path: str, rows: pl.DataFrame, dated_by: str | None = None) -> None:
         if (earlier := self.base.read(path)) is not None:

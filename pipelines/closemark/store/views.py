@@ -14,13 +14,15 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.resources import resource_folder
+from closemark.families.catalogue import family_named
 from closemark.store.manifest import Manifest
 from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN, table_prefix
-from closemark.store.warehouse import quoted
+from closemark.store.sql_text import quoted
 
 # Each of these also has a macro, such as index_levels_as_of(12).
 AS_OF_MACROS = (
@@ -29,7 +31,7 @@ AS_OF_MACROS = (
 )
 # These are mostly asked for some days. The levels are often read whole, which a cut would slow.
 _BY_DECADE = ("bond_analytics", "constituents", "contributions", "short_sessions")
-_STORED = re.compile(r'\bstored\."?(\w+)"?')
+_STORED = re.compile(r'\bstored\."?(\w+)\b(?!\()"?')
 _KNOWN_AT = """
     CREATE MACRO stored.known_at(publication_id) AS TABLE
     SELECT run_id FROM stored.runs
@@ -76,28 +78,53 @@ class Views:
         for name, contract in _contracts().items():
             own, replaced = paths.get(name), paths.get(f"{HISTORY}/{name}")
             if own and name in _BY_DECADE and not own[0].endswith(EMPTY):
-                source = self._by_decade(own)
+                source = self._by_decade(contract, own)
             else:
-                source = self._read(own) if own else _no_rows(contract, [])
+                source = self._read(contract, own or [], [])
             yield f'CREATE {kind} {schema}."{name}" AS {source}'
-            source = self._read(replaced) if replaced else _no_rows(contract, [REPLACED_IN])
+            source = self._read(contract, replaced or [], [REPLACED_IN])
             yield f'CREATE {kind} history."{name}" AS {source}'
         yield f"CREATE OR REPLACE MACRO stored.last_days_from() AS DATE '{self._last_days_from}'"
+        holders = ", ".join(map(quoted, ["", *self._cash_holders]))
+        yield f"CREATE OR REPLACE MACRO stored.holds_cash(index_id) AS index_id IN ({holders})"
 
-    def _read(self, paths: list[str]) -> str:
+    def _read(self, contract: Contract, paths: list[str], extra: list[str]) -> str:
+        if not paths:
+            return _no_rows(contract, extra)
         # Files are named one by one: a glob could take in a later publication's.
         listed = ", ".join(quoted(glob.escape(f"{self.folder}/{path}")) for path in paths)
-        return f"FROM read_parquet([{listed}], hive_partitioning = false)"
+        files = f"FROM read_parquet([{listed}], hive_partitioning = false"
+        wanted = len(contract.columns) + len(_stamps(contract, extra))
+        if all(self._columns(path) == wanted for path in paths):
+            return f"{files})"
+        # A release has added a column. It is empty in the files that no run has filled in.
+        return (
+            f"FROM ({_no_rows(contract, extra)} UNION ALL BY NAME {files}, union_by_name = true))"
+        )
 
-    def _by_decade(self, paths: list[str]) -> str:
+    def _columns(self, path: str) -> int:
+        noted = self.manifest.files[path].columns
+        return noted or len(pl.read_parquet_schema(self.folder / path))
+
+    def _by_decade(self, contract: Contract, paths: list[str]) -> str:
         """DuckDB opens every file to learn its dates, unless a query's contradict these."""
         decades: dict[int, list[str]] = {}
         for path in paths:
             decades.setdefault(int(path.removesuffix(".parquet")[-4:]) // 10 * 10, []).append(path)
         return " UNION ALL ".join(
-            f"{self._read(own)} WHERE date BETWEEN DATE '{year}-01-01' AND DATE '{year + 9}-12-31'"
+            f"{self._read(contract, own, [])} "
+            f"WHERE date BETWEEN DATE '{year}-01-01' AND DATE '{year + 9}-12-31'"
             for year, own in sorted(decades.items())
         )
+
+    @property
+    def _cash_holders(self) -> Iterator[str]:
+        """The indexes whose cash is still there at the next day's open."""
+        for family, record in self.manifest.families.items():
+            model = family_named(family).definition
+            yield from (
+                i for i in record.indexes if model.model_validate(record.keys_on(i)).holds_cash
+            )
 
     @property
     def _last_days_from(self) -> date:
@@ -126,8 +153,13 @@ def _run(database: duckdb.DuckDBPyConnection, statements: Iterator[str] | list[s
     database.execute("\n;\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
+def _stamps(contract: Contract, extra: list[str]) -> list[str]:
+    """The integer columns that the files have besides the contract's."""
+    return ["batch_id"] * _is_feed(contract.name) + [PUBLICATION, *extra]
+
+
 def _no_rows(contract: Contract, extra: list[str]) -> str:
-    numbers = ["batch_id"] * _is_feed(contract.name) + [PUBLICATION, *extra]
+    numbers = _stamps(contract, extra)
     columns = [f'NULL::{c.sql_type} AS "{c.name}"' for c in contract.columns]
     return f"SELECT {', '.join(columns + [f'0 AS {name}' for name in numbers])} WHERE false"
 

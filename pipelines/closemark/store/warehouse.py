@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from closemark.store import files
 from closemark.store.layout import Layout
+from closemark.store.sql_text import quoted
 
 if TYPE_CHECKING:
     import duckdb
@@ -78,10 +79,6 @@ def repair(layout: Layout, *, always: bool = False) -> None:
             files.point(layout.current, folder.name)
         build(folder, manifest)
         link(layout)
-
-
-def quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
 
 
 def _is_sound(layout: Layout) -> bool:

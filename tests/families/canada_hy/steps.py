@@ -1,19 +1,12 @@
 """Small Canadian markets, and the family's pure steps run on them with no workspace."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
-import polars as pl
-
-from closemark.core import contracts
-from closemark.core.config import Settings
-from closemark.core.dates import month_end_before
-from closemark.families.base import Window
 from closemark.families.canada_hy.definition import BROAD
-from closemark.families.canada_hy.family import CANADA_HY
+from closemark.families.canada_hy.family import FAMILY as CANADA_HY
 from tests import support
-from tests.families.mts.steps import Calculated, FrameFeeds, feed_rows
-from tests.support import business_days, day
+from tests.families.harness import Calculated, feed_rows, run_family
+from tests.support import business_days
 
 LONG_AGO = "2000-01-01"
 
@@ -68,8 +61,6 @@ def frames(feeds):
 
 @dataclass(frozen=True)
 class Results(Calculated):
-    warnings: dict
-
     def changes(self, isin, index_id="CA-HY"):
         """The bond's additions and removals, as "+date" and "-date"."""
         rows = self.rows("profile_changes", "change", "date", isin=isin, index_id=index_id)
@@ -81,23 +72,5 @@ class Results(Calculated):
 
 
 def calculate(feeds, indexes=(BROAD,), cuts=(), through=None, settings=None, roll=False):
-    """Take the indexes over all of the prices, in windows that end at each of `cuts`."""
-    inputs = frames(feeds)
-    first, last = FrameFeeds(inputs).span("prices")
-    made, states, stops, warnings = [], {name: {} for name in CANADA_HY.steps}, [], {}
-    for after, end in pairwise([month_end_before(first), *cuts, day(through) if through else last]):
-        made.append({})
-        for name, step in CANADA_HY.steps.items():
-            seen = (FrameFeeds(inputs, end), settings or Settings(), states[name], made[-1])
-            outcome = step(Window(indexes, after, end, *seen, roll))
-            made[-1] |= outcome.tables
-            states[name] = {k: v.filter(date=end).drop("date") for k, v in outcome.state.items()}
-            stops += outcome.stops
-            warnings |= outcome.warnings
-    tables = {}
-    for name in CANADA_HY.tables:
-        contract = contracts.table(name)
-        parts = [contract.conform(each[name]) for each in made if name in each]
-        tables[name] = pl.concat([contract.empty(), *parts]).sort(contract.key)
-    latest_first = sorted(stops, key=lambda stop: stop.day, reverse=True)
-    return Results(tables, {stop.index_id: stop for stop in latest_first}, warnings)
+    found = run_family(CANADA_HY, indexes, feeds, cuts, through, settings, roll)
+    return Results(found.tables, found.stops, found.warnings)

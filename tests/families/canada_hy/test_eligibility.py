@@ -1,6 +1,6 @@
 import pytest
 
-from closemark.families.canada_hy.family import CANADA_HY
+from closemark.families.canada_hy.family import FAMILY as CANADA_HY
 from tests.families.canada_hy.steps import amount, bond, calculate, market, rating, schedule
 
 FIRST, LAST = "2024-03-01", "2024-03-28"

@@ -3,7 +3,7 @@
 import pytest
 
 from closemark.families.canada_hy.definition import BROAD
-from closemark.families.canada_hy.family import CANADA_HY
+from closemark.families.canada_hy.family import FAMILY as CANADA_HY
 from tests.families.canada_hy.steps import amount, bond, calculate, event, market, rating, schedule
 from tests.support import day
 

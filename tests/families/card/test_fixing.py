@@ -3,21 +3,21 @@
 import numpy as np
 import polars as pl
 import pytest
+from closemark.families.card.schedule import candidates_for, fix_on
+from closemark.families.rules import verdict
 from pydantic import ValidationError
 
 from closemark.core.dates import DAY, month_end, month_starts
-from closemark.families.card.family import CARD
+from closemark.families.card.family import FAMILY as CARD
 from closemark.families.card.quality import with_quality
-from closemark.families.card.schedule import candidates_for, fix_on
 from closemark.families.card.timetable import REGIONS, Timetable
 from closemark.families.card.universe import eligibility
 from closemark.families.card.weights import Key
-from closemark.families.rules import verdict
 from closemark.market.calendars import calendar
 from closemark.market.ratings import NOTCH
 from tests.families.card.plain import Bond
 from tests.families.card.world import BONDS, UNIVERSE, calculate, dollars, index, without, world
-from tests.families.mts.steps import FrameFeeds, feed_rows
+from tests.families.harness import FrameFeeds, feed_rows
 from tests.support import day
 
 TIMETABLE = Timetable.of(FrameFeeds({}))

@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from closemark.core.errors import DataError
-from closemark.families.card.family import CARD
+from closemark.families.card.family import FAMILY as CARD
 from tests.families.card.world import BONDS, UNIVERSE, calculate, index, without, world
-from tests.families.mts.steps import FrameFeeds, feed_rows
+from tests.families.harness import FrameFeeds, feed_rows
 from tests.support import day
 
 XOPV = index("CFIIXPVU")

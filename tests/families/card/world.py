@@ -1,20 +1,17 @@
 """A small world with known yields, and the family's steps run on it with no workspace."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
+from datetime import date
 from functools import cache
-from itertools import pairwise
 
 import polars as pl
 
-from closemark.core import contracts
-from closemark.core.dates import month_end, month_end_before
-from closemark.families.base import Window
+from closemark.core.dates import month_end
 from closemark.families.card.definition import BUILT_IN, CardIndex
-from closemark.families.card.family import CARD
+from closemark.families.card.family import FAMILY as CARD
 from tests.families.card.plain import Bond
-from tests.families.mts.steps import Calculated, FrameFeeds, _published, feed_rows
+from tests.families.harness import run_family
 from tests.support import business_days, day
 
 INDEXES = {index.id: index for index in BUILT_IN}
@@ -126,27 +123,8 @@ def index(id=UNIVERSE, **keys):
 
 
 def calculate(indexes, feeds, cuts=(), roll_missing_days=False):
-    """Take the indexes over all of the prices, in windows that end at each of `cuts`."""
-    feeds = FrameFeeds({name: feed_rows(name, rows) for name, rows in feeds.items()})
-    first, last = feeds.span("prices")
-    parts, states, stops, warnings = defaultdict(list), defaultdict(dict), {}, {}
-    for after, end in pairwise([month_end_before(first), *map(day, cuts), last]):
-        window = Window(indexes, after, end, replace(feeds, through=end))
-        window = replace(window, roll_missing_days=roll_missing_days)
-        for name, step in CARD.steps.items():
-            outcome = step(replace(window, state=states[name]))
-            window = replace(window, tables={**window.tables, **outcome.tables})
-            states[name] = {k: v.filter(date=end).drop("date") for k, v in outcome.state.items()}
-            warnings |= outcome.warnings
-            earliest = sorted([*stops.values(), *outcome.stops], key=lambda stop: stop.day)
-            stops = {stop.index_id: stop for stop in reversed(earliest)}
-        for name in CARD.tables:
-            parts[name].append(
-                contracts.table(name).conform(window.tables.get(name, pl.DataFrame()))
-            )
-    tables = {name: _published(name, pl.concat(rows), stops) for name, rows in parts.items()}
+    found = run_family(CARD, indexes, feeds, cuts, roll=roll_missing_days)
     # As in the engine, nothing is published from before an index's first day.
-    first_day = tables["index_levels"]["date"].min() or last
-    return Calculated(
-        {n: t.filter(pl.col("date") >= first_day) for n, t in tables.items()}, stops, warnings
-    )
+    first_day = found.tables["index_levels"]["date"].min() or date.max
+    tables = {n: rows.filter(pl.col("date") >= first_day) for n, rows in found.tables.items()}
+    return replace(found, tables=tables)

@@ -7,17 +7,10 @@ import pytest
 from pytest import approx
 
 from closemark.core.errors import DataError
-from closemark.families.mts.family import MTS
+from closemark.families.mts.family import FAMILY as MTS
+from tests.families.harness import FrameFeeds, feed_rows
 from tests.families.mts import markets, plain
-from tests.families.mts.steps import (
-    AS_GIVEN,
-    FrameFeeds,
-    amount,
-    calculate,
-    feed_rows,
-    index,
-    quotes,
-)
+from tests.families.mts.steps import AS_GIVEN, amount, calculate, index, quotes
 from tests.support import bond, day, make_workspace
 
 MARKET = markets.market(5)

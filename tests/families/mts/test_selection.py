@@ -2,20 +2,13 @@
 
 import polars as pl
 import pytest
+from closemark.families.mts.timetable import Month, upcoming
 
 from closemark.bonds.terms import resolve_terms
 from closemark.families.mts.eligibility import candidates, eligibility
-from closemark.families.mts.timetable import Month, upcoming
 from closemark.market.calendars import calendar
-from tests.families.mts.steps import (
-    INDEXES,
-    FrameFeeds,
-    amount,
-    calculate,
-    feed_rows,
-    index,
-    quotes,
-)
+from tests.families.harness import FrameFeeds, feed_rows
+from tests.families.mts.steps import INDEXES, amount, calculate, index, quotes
 from tests.support import bond, day
 
 JUNE, JULY = "2024-06-03", "2024-07-01"  # selected on 05-16 and 06-17

@@ -8,7 +8,7 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.dates import DAY
-from closemark.families.base import Window
+from closemark.core.steps import Window
 from closemark.families.short.calculation import calculate
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.pulses import pulses

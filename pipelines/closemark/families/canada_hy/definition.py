@@ -5,17 +5,14 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from closemark.families.base import Feeds, IndexDefinition
-from closemark.market.calendars import Calendar, calendar
+from closemark.bond_index.definition import Basis, BondIndex
 
-FAMILY = "canada_hy"
 CURRENCY = "CAD"
 MARKET = "CAD/CANADA high yield"
-BASIS = "mid T+0 CAD/CANADA"  # Canada 5.1.2
 
 
-class CanadaIndex(IndexDefinition):
-    family: str = FAMILY
+class CanadaIndex(BondIndex):
+    family: str = "canada_hy"
     base_date: date = date(2004, 12, 31)
     currency: Literal["CAD"] = "CAD"
     sectors: tuple[str, ...] | None = Field(default=None, min_length=1)  # None: every industry
@@ -26,12 +23,12 @@ class CanadaIndex(IndexDefinition):
         return MARKET
 
     @property
-    def owners(self) -> frozenset[str]:
-        return super().owners | {BASIS}
+    def calendar_name(self) -> str:
+        return "CANADA"
 
-
-def bond_calendar(feeds: Feeds) -> Calendar:
-    return calendar("CANADA", feeds.rows("holidays"))
+    @property
+    def basis(self) -> Basis:
+        return Basis("mid", 0, "CAD/CANADA")  # Canada 5.1.2
 
 
 BROAD = CanadaIndex(id="CA-HY", name="Canada High Yield")

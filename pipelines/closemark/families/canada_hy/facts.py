@@ -1,19 +1,19 @@
 """All that the rules ask of each bond on each day, apart from its price."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import polars as pl
 
+from closemark.bond_index.amounts import CHANGE, amount_history
 from closemark.bonds.notional import last_coupon_flags
 from closemark.bonds.repayments import sinks, with_schedules
 from closemark.bonds.terms import has_feature, has_known_cash_flows, resolve_terms, with_terms
 from closemark.core.lookup import as_of
-from closemark.families.base import Feeds
-from closemark.families.canada_hy.amounts import CHANGE, amount_history
-from closemark.families.canada_hy.credit import credit_history
-from closemark.families.canada_hy.definition import CURRENCY
-from closemark.market.calendars import Calendar
+from closemark.core.steps import Feeds
+from closemark.families.canada_hy.credit import GRADES, credit_history
+from closemark.families.canada_hy.definition import BROAD, CURRENCY
+from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 
 # The Government of Canada's own debt is never high yield, and reaches the feeds for other families.
 IN_MARKET = (pl.col("currency") == CURRENCY) & ~(
@@ -26,11 +26,19 @@ _FLAGS = {
     "is_nvcc": ("nvcc",),
     "is_abs": ("abs",),
 }
+_LONG_DAYS = 5 * 365  # a bond's peers are on its own side of this life
 _TERMS = (
-    *("terms_id", "name", "country", "currency", "sector", "industry", "coupon_type", "features"),
+    *("currency", "sector", "industry", "coupon_type", "features"),
     *("frequency", "institutional_buyers", "sold_on", "issue_date", "maturity_date", *_FLAGS),
     *("effective_maturity", "one_year_from", "reset_exit_on", "is_step", "is_bullet"),
-    *("has_odd_last", "is_last_too_long", "has_known_flows", "terms_fault", "seen_from", "seen_to"),
+    *(
+        "has_odd_last",
+        "is_last_too_long",
+        "has_known_flows",
+        "terms_fault",
+        "listed_from",
+        "listed_to",
+    ),
 )
 
 
@@ -83,36 +91,54 @@ def described_terms(bonds: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFram
         first_sold_on=pl.col("sold_on").first().over("isin"),
         # Later terms, with a new reset date or coupon type, do not undo it (Canada 4.4.2).
         reset_exit_on=pl.when(exits).then(exit_on).min().over("isin"),
-        seen_from=pl.when(IN_MARKET).then(pl.max_horizontal("sold_on", begins)).min().over("isin"),
-        seen_to=pl.col("maturity_date").cum_max().over("isin"),
+        listed_from=pl.when(IN_MARKET)
+        .then(pl.max_horizontal("sold_on", begins))
+        .min()
+        .over("isin"),
+        listed_to=pl.col("maturity_date").cum_max().over("isin"),
     )
 
 
 def bond_days(
-    terms: pl.DataFrame, days: pl.Series, feeds: Feeds, calendar: Calendar, known_by: date
+    feeds: Feeds, days: pl.Series, known_by: date, isins: Sequence[str] | None
 ) -> pl.DataFrame:
-    """A row for every day and bond, in that order, on the feeds' rows up to `known_by`.
+    """The grid of those bonds, else the market's, on the feeds' rows up to `known_by`.
 
-    `is_seen` marks those on which the bond belongs to the market: from its sale to its maturity.
+    A bond is listed from its sale to its maturity.
     """
-    isins = terms["isin"].unique(maintain_order=True)
+    bonds = feeds.rows("bonds")
+    if isins is None:
+        # One that matured since the index day before is there too, so that its holders can sell it.
+        after = BROAD.index_calendar(feeds).shift(days[0], -1) if len(days) else known_by
+        isins = live_bonds(bonds, after, days[-1] if len(days) else after)["isin"].to_list()
+    terms = described_terms(of_bonds(bonds, isins), feeds.rows("schedules"))
     amounts, events = (
         of_bonds(feeds.rows(f, None, known_by), isins) for f in ("amounts", "events")
     )
     schedules = of_bonds(feeds.rows("schedules"), isins)
     credit = credit_history(terms, feeds.rows("ratings", None, known_by), events)
-    sizes = amount_history(amounts, events, schedules, calendar).with_columns(changed_on="date")
-    grid = days.to_frame().join(isins.to_frame(), how="cross", maintain_order="left_right")
-    day = pl.col("date")
+    sizes = amount_history(amounts, events, schedules, BROAD.index_calendar(feeds)).with_columns(
+        changed_on="date"
+    )
+    grid = days.to_frame().join(
+        terms.select("isin").unique(maintain_order=True), how="cross", maintain_order="left_right"
+    )
+    day, days_left = pl.col("date"), (pl.col("effective_maturity") - pl.col("date")).dt.total_days()
+    is_listed = day.is_between("listed_from", "listed_to").fill_null(False)
+    is_due = (days_left > LAST_EXPECTED_DAYS_BEFORE_MATURITY) & pl.col("outstanding").ne_missing(0)
     return (
         with_terms(grid, terms, *_TERMS)
         .pipe(as_of, credit, "isin")
         .pipe(as_of, sizes, "isin")
         .with_columns(
             pl.when(pl.col("changed_on") == day).then(pl.col(*CHANGE)),
-            is_seen=day.is_between("seen_from", "seen_to").fill_null(False),
+            **dict.fromkeys(("is_open", "trades", "needs_quote"), True),
+            is_listed=is_listed,
+            awaited=is_listed & is_due,
+            is_long=days_left > _LONG_DAYS,
+            rating=pl.lit(pl.Series(GRADES)).gather(pl.col("grade")),
             in_default=pl.col("defaulted_on").is_not_null(),
         )
         .with_columns(pl.col("repaid_share", "repaid_price", "available").fill_null(0.0))
-        .drop("changed_on", "seen_from", "seen_to")
+        .drop("changed_on", "listed_from", "listed_to")
     )

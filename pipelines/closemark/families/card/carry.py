@@ -3,14 +3,37 @@
 import numpy as np
 import polars as pl
 
+from closemark.bond_index.marks import home_calendars
+from closemark.bond_index.selection import passes_all
+from closemark.bond_index.weighting import OCCASION
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.curves import Curves
+from closemark.bonds.terms import resolve_terms
 from closemark.core.arithmetic import divide
+from closemark.core.lookup import looked_up
+from closemark.core.steps import Feeds
+from closemark.families.card.universe import PRICED, membership
 
-_CURVE = ("date", "effective_date", "country")
+_CURVE = (*OCCASION, "country")
+_MEASURED = (
+    *("dirty_price", "yield_pct", "modified_duration"),
+    *("local_return_pct", "roll_down_pct", "spread_bp"),
+)
 
 
-def with_expected_returns(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
+def with_measures(candidates: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
+    """Every index's curves are those of the whole universe, whatever it leaves out."""
+    members = candidates.filter(passes_all([*membership(), PRICED])).sort(*OCCASION, "isin")
+    if members.is_empty():
+        return candidates.with_columns(pl.lit(None, pl.Float64).alias(name) for name in _MEASURED)
+    terms = resolve_terms(feeds.rows("bonds"))[members["terms_id"].unique().sort()]
+    bonds = ResolvedBonds.of(terms, home_calendars(terms, feeds))
+    members = _with_expected_returns(bonds.analytics(members).drop_nulls("yield_pct"), bonds)
+    key = [*OCCASION, "isin"]
+    return looked_up(candidates, members.select(*key, *_MEASURED), key)
+
+
+def _with_expected_returns(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
     """Add `local_return_pct`, its `roll_down_pct`, and `spread_bp` over the bond's curve.
 
     `rows` are the universe's bonds with their analytics, in the same order every time. Were its

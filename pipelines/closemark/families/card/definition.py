@@ -1,30 +1,28 @@
 """A CaRD index's keys, and the built-in indexes (CaRD 5.8)."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import PositiveFloat, field_validator, model_validator
 
+from closemark.bond_index.definition import Basis, BondIndex
 from closemark.core.errors import unknown
-from closemark.families.base import Currency, IndexDefinition
+from closemark.core.indexes import Country, Currency
 from closemark.market.calendars import calendar
 from closemark.market.ratings import LETTERS
 
 Variant = Literal["XOPV", "XOMV", "LO", "MARKET"]
 
-FAMILY = "card"
-MARKET = "world"
-BASIS = f"bid T+0 {MARKET}"
 CALENDAR = "WGBI"
 
 
-class CardIndex(IndexDefinition):
-    family: str = FAMILY
+class CardIndex(BondIndex):
+    family: str = "card"
     base_date: date = date(2006, 12, 31)
     currency: Currency = "USD"
     variant: Variant = "XOPV"
     hedged: bool = True
-    exclude_countries: tuple[Annotated[str, Field(pattern=r"^[A-Z]{2}$")], ...] = ()
+    exclude_countries: tuple[Country, ...] = ()
     min_quality: str | None = None
     country_multiple: PositiveFloat = 1.0
     fixing_dates: tuple[date, ...] = ()
@@ -57,11 +55,23 @@ class CardIndex(IndexDefinition):
 
     @property
     def market(self) -> str:
-        return MARKET
+        return "world"
 
     @property
-    def owners(self) -> frozenset[str]:
-        return super().owners | {BASIS}
+    def calendar_name(self) -> str:
+        return CALENDAR
+
+    @property
+    def basis(self) -> Basis:
+        return Basis("bid", 0, self.market, settles_on_month_end=True)  # CaRD 5.7
+
+    @property
+    def is_hedged(self) -> bool:
+        return self.hedged
+
+    @property
+    def holds_cash(self) -> bool:
+        return True
 
 
 def _index(code: str, name: str, currency: str, *without: str, **keys: object) -> CardIndex:

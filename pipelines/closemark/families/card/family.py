@@ -1,26 +1,48 @@
-"""The CaRD family's entry in the registry."""
+"""The CaRD family: closing bids, an optimised monthly profile, and returns month to date."""
 
 from datetime import date
 
 import polars as pl
 
+from closemark.bond_index.family import bond_family
+from closemark.bond_index.holdings import INDEX_DAY
+from closemark.bond_index.method import Average, Chaining, Method
+from closemark.bond_index.valuation import Valued
+from closemark.core.arithmetic import share
 from closemark.core.dates import month_start
-from closemark.families.base import Family, Feeds
-from closemark.families.card.calculation import calculate
-from closemark.families.card.definition import BUILT_IN, FAMILY, CardIndex
-from closemark.families.card.explanation import explain
-from closemark.families.card.fixing import fix_profiles
+from closemark.core.steps import Feeds
+from closemark.families.card import OUTLINE
+from closemark.families.card.definition import BUILT_IN, CardIndex
 from closemark.families.card.markets import members
-from closemark.families.card.positions import REINVESTED_BEFORE
-from closemark.families.card.prices import last_data_day, price_bonds
-from closemark.families.card.projection import project
-from closemark.families.card.timetable import Timetable, upcoming
+from closemark.families.card.prices import PRICES_STEP, last_data_day
+from closemark.families.card.rules import CardRules
+from closemark.families.card.timetable import CardTimetable
+
+
+def _turnover(valued: Valued) -> pl.DataFrame:
+    """The shares bought and sold at each rebalance. The old weights count the cash too."""
+    traded = valued.only(pl.col("is_rebalance"))
+    traded = traded.with_columns(*traded.of_days(valued.days.select("unhedged")))
+    old_weight = share(pl.col("market_value"), pl.col("unhedged")).fill_null(0.0)
+    change = pl.lit(traded.weights("new_value")) - old_weight
+    sums = traded.totals(turnover=change.clip(lower_bound=0), sold=(-change).clip(lower_bound=0))
+    return valued.days.select(*INDEX_DAY, "effective_date", "is_rebalance", *sums).filter(
+        "is_rebalance"
+    )
+
+
+METHOD = Method(
+    Chaining.MONTH_TO_DATE,  # CaRD 5.7
+    holdable="an unmatured fixed-rate sovereign bullet, in one currency",
+    averages={"coupon_pct": Average.BY_PAR, "years_to_maturity": Average.BY_PAR},
+    cash_earns_before=date(2022, 11, 1),  # CaRD 5.7.1, note 7
+)
 
 
 def _needs(index: CardIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
     """The markets of the day's universe and, from its fixing, of the next month's."""
     months = [month_start(day)]
-    if day >= Timetable.of(feeds).fixing_day(index, day):
+    if day >= CardTimetable.of(feeds).fixing_day(index, day):
         months.append(month_start(day, 1))
     listed = feeds.rows("universe", months[0], months[-1])
     derived = members(list(set(months) - set(listed["month"])), feeds.rows("markets"))
@@ -31,30 +53,23 @@ def _needs(index: CardIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
     needs = {(feed, c) for feed in bond_feeds + ["ratings"] * bool(index.min_quality) for c in held}
     if held - {index.currency}:
         needs |= {("fx", currency) for currency in held | {index.currency}}
-    if day < REINVESTED_BEFORE:
+    if day < METHOD.cash_earns_before:
         needs |= {("rates", f"{currency}-1M") for currency in held}
     return needs
 
 
-CARD = Family(
-    name=FAMILY,
-    definition=CardIndex,
+FAMILY = bond_family(
+    OUTLINE,
+    CardIndex,
+    [PRICES_STEP],
+    CardRules(),
+    METHOD,
+    own_tables={"card_turnover": _turnover},
     built_in=BUILT_IN,
     feeds=(
         *("bonds", "amounts", "prices", "price_reviews", "ratings", "fx", "rates", "markets"),
         *("universe", "official_profiles", "holidays"),
     ),
-    clock_feeds=("prices",),
-    tables=(
-        *("index_levels", "index_analytics", "bond_analytics", "constituents", "contributions"),
-        *("rebalanced_holdings", "profiles", "selections", "profile_changes", "price_decisions"),
-        *("rolled_days", "card_buckets", "card_turnover", "hedges"),
-    ),
-    steps={"prices": price_bonds, "fixing": fix_profiles, "calculation": calculate},
     last_data_day=last_data_day,
     needs=_needs,
-    upcoming=upcoming,
-    project=project,
-    explain=explain,
-    days=lambda index, feeds, first, last: Timetable.of(feeds).calendar.days(first, last),
 )

@@ -7,32 +7,8 @@ import polars as pl
 
 from closemark.core.dates import month_start
 from closemark.core.lookup import as_of
-from closemark.core.numbering import gathered, numbered
-from closemark.families.base import Feeds
-
-_EURO = "AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK"
-# Country -> its currency and calendar, where the markets feed gives none.
-HOMES = dict.fromkeys(_EURO.split(), ("EUR", "TARGET")) | {
-    "AU": ("AUD", "AUSTRALIA"),
-    "CA": ("CAD", "CANADA"),
-    "CH": ("CHF", "SWITZERLAND"),
-    "CN": ("CNY", "CHINA"),
-    "DK": ("DKK", "DENMARK"),
-    "GB": ("GBP", "UK"),
-    "IL": ("ILS", "ISRAEL"),
-    "JP": ("JPY", "JAPAN"),
-    "KR": ("KRW", "KOREA"),
-    "MX": ("MXN", "MEXICO"),
-    "MY": ("MYR", "MALAYSIA"),
-    "NO": ("NOK", "NORWAY"),
-    "NZ": ("NZD", "NEW_ZEALAND"),
-    "PL": ("PLN", "POLAND"),
-    "SE": ("SEK", "SWEDEN"),
-    "SG": ("SGD", "SINGAPORE"),
-    "US": ("USD", "US"),
-    "ZA": ("ZAR", "SOUTH_AFRICA"),
-}
-CALENDAR_OF_CURRENCY = dict(HOMES.values())
+from closemark.core.steps import Feeds
+from closemark.market.countries import CALENDAR_OF_CURRENCY, HOMES
 
 
 def first_profile_month(feeds: Feeds, through: date) -> date | None:
@@ -75,8 +51,7 @@ def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
         pl.col("month").dt.offset_by("-1mo")
     )
     versions = pl.concat([early, versions]).sort("month")
-    homes = pl.Series(["WEEKDAYS", *CALENDAR_OF_CURRENCY.values()])
-    own = gathered(homes, 1 + numbered(rows["currency"], pl.Series(list(CALENDAR_OF_CURRENCY))))
+    own = pl.col("currency").replace_strict(CALENDAR_OF_CURRENCY, default="WEEKDAYS")
     return as_of(rows, versions, "country", "month", on="month").with_columns(
         calendar=pl.coalesce("calendar", own)
     )

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from closemark.families.base import Feeds
+from closemark.bond_index.weighting import OCCASION, ProfileKey
+from closemark.core.steps import Feeds
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.markets import members
-from closemark.families.card.universe import OCCASION
-from closemark.families.card.weights import Key
 
 
 def omissions(
-    indexes: Sequence[CardIndex], keys: Sequence[Key], bonds: pl.DataFrame, feeds: Feeds
-) -> dict[Key, str]:
+    indexes: Sequence[CardIndex], keys: Sequence[ProfileKey], bonds: pl.DataFrame, feeds: Feeds
+) -> dict[ProfileKey, str]:
     """A warning for each key whose universe lacks a member market, or drops an unrated bond."""
     by_id = {index.id: index for index in indexes}
     derived = bonds.filter(~pl.col("is_licensed")).select(*OCCASION, "month").unique()

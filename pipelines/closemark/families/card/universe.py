@@ -1,32 +1,27 @@
 """The base universe at a fixing, and each index's cut of it (CaRD 4, 5.1 and 5.4)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import polars as pl
 
+from closemark.bond_index.selection import Rule
+from closemark.bond_index.weighting import OCCASION
 from closemark.bonds.terms import has_feature, has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core.lookup import as_of
-from closemark.families.base import Feeds
-from closemark.families.card.carry import with_expected_returns
+from closemark.core.steps import Feeds
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.markets import with_markets
-from closemark.families.card.marks import resolved
 from closemark.families.card.quality import with_quality
-from closemark.families.card.timetable import Timetable
-from closemark.families.rules import Rule
 from closemark.market.ratings import NOTCH, letters
 
-OCCASION = ("date", "effective_date")
 # Each bucket's name and the years of life at which it begins: CaRD 5.1.2, note 5.
 BUCKETS = {"1-3Y": 1, "3-5Y": 3, "5-7Y": 5, "7-10Y": 7, "10-15Y": 10, "15Y+": 15}
 
 _TERMS = (
     *("terms_id", "issuer", "country", "currency", "sector", "coupon_type", "features"),
     *("frequency", "issue_date", "maturity_date"),
-)
-_MEASURED = (
-    *("dirty_price", "yield_pct", "modified_duration"),
-    *("local_return_pct", "roll_down_pct", "spread_bp"),
 )
 PRICED = Rule(
     "priced by the fixing",
@@ -37,6 +32,7 @@ PRICED = Rule(
 )
 
 
+@cache
 def membership() -> list[Rule]:
     """What puts a bond in the universe. A month in the universe feed needs only the first."""
     maturity, par, issue = pl.col("maturity_date"), pl.col("par"), pl.col("issue_date")
@@ -77,36 +73,39 @@ def cuts(index: CardIndex) -> list[Rule]:
     return rules
 
 
+@cache
 def eligibility(index: CardIndex) -> list[Rule]:
     return [*membership(), *cuts(index), PRICED]
 
 
-def passes_all(rules: list[Rule]) -> pl.Expr:
-    return pl.all_horizontal(rule.passes.fill_null(False) for rule in rules)
+def candidates(
+    occasions: pl.DataFrame, prices: pl.DataFrame, feeds: Feeds, always: Sequence[str] = ()
+) -> pl.DataFrame:
+    """What the rules ask of each listed or government bond, in order of country and bucket.
 
-
-def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
-    """What the rules and the optimiser ask of each government bond, on each occasion.
-
-    An occasion has the `date` of its data, which may be any day on the tape, the profile's
-    `effective_date`, and the `settlement_date` at which it will be bought.
+    A profile for a later month settles at the month end, and one for the day's own that day.
     """
+    day, asked_for = pl.col("date"), pl.col("isin").is_in(always)
     terms = resolve_terms(feeds.rows("bonds"))
     occasions = occasions.sort(OCCASION).with_columns(
-        month=pl.col("effective_date").dt.month_start()
+        month=pl.col("effective_date").dt.month_start(),
+        settlement_date=pl.when(day < pl.col("effective_date"))
+        .then(day.dt.month_end())
+        .otherwise(day),
     )
     months = occasions["month"].to_list()
     listed = feeds.rows("universe", min(months), max(months)).select(
         "month", "isin", "carry_pct", listed_par="par", is_listed=True
     )
-    current = pl.col("sector") == "sovereign", pl.col("maturity_date") > occasions["date"][0]
-    isins = pl.concat([terms.filter(current).select("isin"), listed.select("isin")])
+    current = (pl.col("sector") == "sovereign") & (pl.col("maturity_date") > occasions["date"][0])
+    isins = pl.concat([terms.filter(current | asked_for).select("isin"), listed.select("isin")])
     rows = occasions.with_columns(is_licensed=pl.col("month").is_in(listed["month"].implode()))
     rows = rows.join(isins.unique().sort("isin"), how="cross", maintain_order="left_right")
     amounts = feeds.rows("amounts")
     available = pl.col("outstanding") - pl.col("unavailable").fill_null(0.0)
-    quotes = tape.select("date", "isin", "clean_price", "first_quoted", "shortfall")
-    quotes = quotes.filter(pl.col("date").is_in(occasions["date"].implode()))
+    quotes = prices.filter(day.is_in(occasions["date"].implode())).select(
+        "date", "isin", "first_quoted", "shortfall", clean_price="bid"
+    )
     is_known = (pl.col("issue_date") <= pl.col("date")) | pl.col("clean_price").is_not_null()
     is_current = (pl.col("sector") == "sovereign") & (pl.col("maturity_date") > pl.col("date"))
     rows = (
@@ -114,23 +113,12 @@ def candidates(occasions: pl.DataFrame, tape: pl.DataFrame, feeds: Feeds) -> pl.
         .join(listed, on=["month", "isin"], how="left", maintain_order="left")
         .join(quotes, on=["date", "isin"], how="left", maintain_order="left")
         .with_columns(pl.col("is_listed").fill_null(False))
-        .filter(pl.col("is_listed") | (is_current & is_known))
+        .filter(asked_for | pl.col("is_listed") | (is_current & is_known))
         .pipe(as_of, amounts.select("date", "isin", par=available), "isin")
         .with_columns(par=pl.coalesce("listed_par", "par"), bucket=_bucket())
     )
     rows = with_markets(with_quality(rows, feeds.rows("ratings")), feeds.rows("markets"))
-    return _measured(rows, terms, Timetable.of(feeds))
-
-
-def _measured(rows: pl.DataFrame, terms: pl.DataFrame, timetable: Timetable) -> pl.DataFrame:
-    """Every index's curves are those of the whole universe, whatever it leaves out."""
-    members = rows.filter(passes_all([*membership(), PRICED]))
-    if members.is_empty():
-        return rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in _MEASURED)
-    bonds = resolved(terms, members, timetable)
-    members = with_expected_returns(bonds.analytics(members).drop_nulls("yield_pct"), bonds)
-    key = [*OCCASION, "isin"]
-    return rows.join(members.select(*key, *_MEASURED), on=key, how="left", maintain_order="left")
+    return rows.sort(*OCCASION, "country", "bucket", "isin")
 
 
 def _years_on(years: int) -> pl.Expr:

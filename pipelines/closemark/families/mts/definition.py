@@ -1,22 +1,22 @@
 """An MTS index's keys, and the built-in indexes (MTS Appendix A)."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Self
 
+import polars as pl
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from closemark.bond_index.definition import Basis, BondIndex, Side
 from closemark.core.errors import unknown
-from closemark.families.base import Currency, IndexDefinition
+from closemark.core.indexes import Country, Currency
 from closemark.market.calendars import CALENDARS
 
-Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
-
-FAMILY = "mts"
 EUROZONE = ("AT", "BE", "DE", "ES", "FI", "FR", "IE", "IT", "NL", "PT")  # MTS 4.1.1
+SECTORS = ("sovereign", "bill", "covered")  # MTS pricing 1.1.2
 
 
-class MtsIndex(IndexDefinition):
-    family: str = FAMILY
+class MtsIndex(BondIndex):
+    family: str = "mts"
     base_date: date = date(1998, 12, 31)
     currency: Currency = "EUR"
     countries: tuple[Country, ...] = Field(default=EUROZONE, min_length=1)
@@ -26,7 +26,7 @@ class MtsIndex(IndexDefinition):
     min_years: NonNegativeFloat = 1
     max_years: PositiveFloat | None = None
     min_ig_ratings: int = Field(default=0, ge=0, le=3)
-    price_side: Literal["bid", "mid"] = "bid"
+    price_side: Side = "bid"
 
     @field_validator("calendar")
     @classmethod
@@ -53,13 +53,17 @@ class MtsIndex(IndexDefinition):
         return f"{self.currency}/{self.calendar}"
 
     @property
-    def basis(self) -> str:
-        """Indexes on one basis share their bonds' analytics."""
-        return f"{self.price_side} T+{self.settlement_days} {self.market}"
+    def calendar_name(self) -> str:
+        return self.calendar
 
     @property
-    def owners(self) -> frozenset[str]:
-        return super().owners | {self.basis}
+    def basis(self) -> Basis:
+        return Basis(self.price_side, self.settlement_days, self.market)
+
+
+def in_market(index: MtsIndex) -> pl.Expr:
+    """Whether a bond's prices are verified with those of the index's market."""
+    return (pl.col("currency") == index.currency) & pl.col("sector").is_in(SECTORS)
 
 
 _BANDS = ((1, 3), (3, 5), (5, 7), (7, 10), (10, 15), (15, 25), (25, None), (15, None))

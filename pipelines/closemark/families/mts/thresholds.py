@@ -1,5 +1,6 @@
 """The first step: each quarter's thresholds for a market, whoever holds its bonds."""
 
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
@@ -7,27 +8,28 @@ import polars as pl
 
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core.dates import DAY, month_start
-from closemark.core.numbering import distinct
-from closemark.families.base import Feeds, Outcome, Window
-from closemark.families.mts.definition import FAMILY, MtsIndex
-from closemark.families.mts.prices import in_market
-from closemark.families.mts.timetable import index_calendar
+from closemark.core.steps import CHECKPOINT, Feeds, Outcome, State, Step, Window
+from closemark.families.mts.definition import MtsIndex, in_market
 from closemark.market.calendars import Calendar
 from closemark.pricing.listing import Listing
 from closemark.pricing.quotes import Quotes, lay_out
-from closemark.pricing.thresholds import FEWEST_DAYS, SCHEMA, thresholds_from
+from closemark.pricing.thresholds import FEWEST_DAYS, thresholds_from
 
-_QUARTER = pl.col("date").dt.truncate("1q")
+THRESHOLDS = State("quarter_thresholds")
 
 
-def quarterly_thresholds(window: Window[MtsIndex]) -> Outcome:
-    """Makes `thresholds`, with those of each `quarter` of the window, and publishes the new."""
+@dataclass(frozen=True)
+class Thresholds:
+    rows: pl.DataFrame  # those of each `quarter` of the window
+
+
+def quarterly_thresholds(window: Window[MtsIndex]) -> Outcome[Thresholds]:
     index, feeds = window.indexes[0], window.feeds
-    calendar = index_calendar(index, feeds)
-    carried = window.carried("thresholds", **SCHEMA, quarter=pl.Date).drop("owner")
+    calendar = index.index_calendar(feeds)
+    carried = window.carried(THRESHOLDS)
     days = calendar.days(window.first, window.through).to_frame()
     due = (
-        days.group_by(quarter=_QUARTER)
+        days.group_by(quarter=pl.col("date").dt.truncate("1q"))
         .agg(effective_date=pl.min("date"))
         .join(carried, on="quarter", how="anti")
     )
@@ -36,21 +38,26 @@ def quarterly_thresholds(window: Window[MtsIndex]) -> Outcome:
         quarters = []
     else:
         quarters = [q for q in quarters if q - span[0] >= timedelta(days=FEWEST_DAYS)]
-    new = pl.concat([carried.clear(), *_calculated(index, feeds, calendar, quarters)])
+    new = pl.concat(
+        [
+            carried.clear(),
+            *map(THRESHOLDS.contract.conform, _calculated(index, feeds, calendar, quarters)),
+        ]
+    )
 
     known = pl.concat([carried, new])
-    checkpoints = pl.DataFrame({"date": window.checkpoints}).with_columns(quarter=_QUARTER)
+    checkpoints = pl.DataFrame({CHECKPOINT: window.checkpoints})
+    checkpoints = checkpoints.with_columns(quarter=pl.col(CHECKPOINT).dt.truncate("1q"))
     state = checkpoints.join(known, on="quarter", maintain_order="left_right")
     published = new.join(due, on="quarter").with_columns(
         date="effective_date",
         currency=pl.lit(index.currency),
-        market=pl.lit(index.market),
         scope=pl.concat_str("covered", "country", "band", separator=" ", ignore_nulls=True),
     )
-    return Outcome(
-        tables={"thresholds": known, "price_thresholds": published},
-        state={"thresholds": state.with_columns(owner=pl.lit(index.market))},
-    )
+    return Outcome(Thresholds(known), {"price_thresholds": published}, {THRESHOLDS: state})
+
+
+THRESHOLDS_STEP = Step(quarterly_thresholds, publishes=["price_thresholds"], carries=[THRESHOLDS])
 
 
 def _calculated(
@@ -63,11 +70,11 @@ def _calculated(
     terms, days = resolve_terms(feeds.rows("bonds")), calendar.days(first, last)
     in_play = terms.filter(in_market(index), pl.col("maturity_date") > quarters[0])
     prices = feeds.rows("prices", first, last)
-    quoted = distinct(prices["isin"])
+    quoted = prices["isin"].unique().sort()
     isins = quoted.filter(quoted.is_in(in_play["isin"].implode()))
     if isins.is_empty():
         return []
-    quotes = lay_out(prices, FAMILY, days, isins)
+    quotes = lay_out(prices, index.family, days, isins)
     listing = Listing.of(terms, in_market(index), days, isins)
     results = []
     for quarter in quarters:
@@ -83,5 +90,5 @@ def _calculated(
             Quotes(quotes.bid[year], quotes.offer[year], quotes.indicative[year]),
             Listing(days[year], isins, listing.terms, np.where(alive, listing.version[year], -1)),
         )
-        results.append(rows.with_columns(quarter=quarter))
+        results.append(rows.with_columns(quarter=quarter, market=pl.lit(index.market)))
     return results

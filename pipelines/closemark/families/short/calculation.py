@@ -4,28 +4,31 @@ from datetime import date
 from decimal import localcontext
 from functools import cache, partial
 
-from closemark.families.base import Outcome, Stop, Window
+from closemark.core.steps import Outcome, Stop, Window
 from closemark.families.short import state, tables
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ARITHMETIC, exact, rounded
-from closemark.families.short.history import History, Position
-from closemark.families.short.legs import Funding, Mark, route_from
-from closemark.families.short.market import Market
+from closemark.families.short.history import History, IndexClose
+from closemark.families.short.legs import Funding, UnderlyingClose, route_from
+from closemark.families.short.market import ShortInputs
 
 
-def calculate(window: Window[ShortIndex]) -> Outcome:
+def calculate(window: Window[ShortIndex]) -> Outcome[None]:
     with localcontext(ARITHMETIC):
         found, stops = histories(window)
         said = {history.index.id: _fee_warnings(history) + history.warnings for history in found}
         warnings = {index_id: " It ".join(texts) for index_id, texts in said.items() if texts}
-        return Outcome(tables.of(found), state.at_checkpoints(found, window), stops, warnings)
+        closes = {state.CLOSES: state.at_checkpoints(found, window)}
+        return Outcome(None, tables.of(found), closes, stops, warnings)
 
 
 def histories(window: Window[ShortIndex]) -> tuple[list[History], list[Stop]]:
     """One for each index that has started, and the stops of any."""
     carried = state.carried(window)
-    live = (p.mark.day for p in carried.values() if isinstance(p, Position) and p.level)
-    market = Market(window.feeds, window.after, window.through, min(live, default=window.after))
+    live = (p.mark.day for p in carried.values() if isinstance(p, IndexClose) and p.level)
+    market = ShortInputs(
+        window.feeds, window.after, window.through, min(live, default=window.after)
+    )
     route = cache(partial(route_from, market=market))
     found, stops = [], []
     for index in window.indexes:
@@ -37,7 +40,9 @@ def histories(window: Window[ShortIndex]) -> tuple[list[History], list[Stop]]:
     return found, stops + [history.stop for history in found if history.stop]
 
 
-def _start(index: ShortIndex, market: Market, window: Window[ShortIndex]) -> Position | Stop | None:
+def _start(
+    index: ShortIndex, market: ShortInputs, window: Window[ShortIndex]
+) -> IndexClose | Stop | None:
     """At the first close, from its base date on, at which the index has all that it needs."""
     base_date = index.base_date
     if base_date and base_date > window.through:
@@ -54,7 +59,7 @@ def _start(index: ShortIndex, market: Market, window: Window[ShortIndex]) -> Pos
     if bar is None:
         return None
     spot = market.spot(index.conversion, bar.day) if index.conversion else None
-    return Position(Mark.at(bar), rounded(exact(index.first_level)), spot, spot)
+    return IndexClose(UnderlyingClose.at(bar), rounded(exact(index.first_level)), spot, spot)
 
 
 def _fee_warnings(history: History) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, StrictBool, field_validator, model_validator
 
-from closemark.families.base import Currency, IndexDefinition
+from closemark.core.indexes import Currency, IndexDefinition
 from closemark.families.short.assumptions import RATES, TRIGGERS_PCT, UNDERLYINGS
 
 FAMILY = "short"

@@ -10,13 +10,13 @@ from datetime import date
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
-from closemark.families.base import Stop
+from closemark.core.steps import Stop
 from closemark.families.short import events
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.events import SPLIT_BELOW, SPLIT_NOTICE_DAYS, SPLIT_RATIO, Event
 from closemark.families.short.formula import Formula, Session, exact, rounded
-from closemark.families.short.legs import Leg, Mark, Route
-from closemark.families.short.market import Market
+from closemark.families.short.legs import Leg, Route, UnderlyingClose
+from closemark.families.short.market import ShortInputs
 from closemark.families.short.resets import Opening, from_bar, from_ticks
 
 
@@ -27,10 +27,10 @@ class Split(NamedTuple):
     closes_left: int = SPLIT_NOTICE_DAYS
 
 
-class Position(NamedTuple):
+class IndexClose(NamedTuple):
     """All that an index carries from one close to the next."""
 
-    mark: Mark
+    mark: UnderlyingClose
     level: Decimal  # in the underlying's currency; zero once the index has ceased
     base_spot: Decimal | None  # the exchange rate on its first day, where it is converted
     spot: Decimal | None
@@ -50,9 +50,9 @@ class History:
     """An index's days in one window. Day number n is that of the route's n-th leg."""
 
     index: ShortIndex
-    market: Market
+    market: ShortInputs
     route: Route
-    opening: Position  # at the last close before the window, else at the index's first
+    opening: IndexClose  # at the last close before the window, else at the index's first
     levels: list[Decimal] = field(default_factory=list)
     splits: list[Split | None] = field(default_factory=list)  # pending at each close
     # Both are empty unless the index is in another currency than its underlying.
@@ -78,14 +78,16 @@ class History:
         """Whether the window has the index's first day."""
         return bool(self.levels) and self.route.legs[0].bar.day == self.opening.mark.day
 
-    def position(self, day: date) -> Position | None:
+    def close_on(self, day: date) -> IndexClose | None:
         """At the last close on or before the day."""
         legs, count = self.route.legs, len(self.levels)
         number = bisect_right(legs, day, hi=count, key=lambda leg: leg.bar.day) - 1
         if number < 0:
             return self.opening if self.opening.mark.day <= day else None
         level, spot = self.levels[number], self.spots[number] if self.spots else None
-        return Position(legs[number].end, level, self.opening.base_spot, spot, self.splits[number])
+        return IndexClose(
+            legs[number].end, level, self.opening.base_spot, spot, self.splits[number]
+        )
 
     def sessions(self, number: int) -> list[Session]:
         leg = self.route.legs[number]
@@ -136,10 +138,10 @@ class History:
         """The close of a day on which the underlying rose far."""
         index, formula, bar = self.index, self.formula, leg.bar
         opening = Opening(level, leg.start.close, leg.accrued)
-        if tape := self.market.tape(index.underlying, bar.day, index.close_time):
-            sessions = from_ticks(formula, opening, tape, bar.close)
+        if tick_day := self.market.tick_day(index.underlying, bar.day, index.close_time):
+            sessions = from_ticks(formula, opening, tick_day, bar.close)
             trigger = formula.trigger_level(opening.underlying)
-            if max(tick.level for tick in tape.ticks) < trigger <= exact(bar.high):
+            if max(tick.level for tick in tick_day.ticks) < trigger <= exact(bar.high):
                 self.warnings.append(
                     f"was not reset on {bar.day}: the daily bar of {index.underlying} reaches the "
                     "trigger, but none of that day's ticks does. See that the ticks are complete."

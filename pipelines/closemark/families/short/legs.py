@@ -9,10 +9,10 @@ from closemark.core.errors import DataError
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ZERO, Accrued, change_pct
 from closemark.families.short.funding import BorrowingFees, OvernightRate
-from closemark.families.short.market import Bar, Market
+from closemark.families.short.market import Bar, ShortInputs
 
 
-class Mark(NamedTuple):
+class UnderlyingClose(NamedTuple):
     """The underlying at an index's last calculation."""
 
     day: date
@@ -20,7 +20,7 @@ class Mark(NamedTuple):
     suspended: bool
 
     @classmethod
-    def at(cls, bar: Bar) -> "Mark":
+    def at(cls, bar: Bar) -> "UnderlyingClose":
         return cls(bar.day, bar.close, bar.status == "H")
 
 
@@ -39,8 +39,8 @@ class Funding(NamedTuple):
 
 class Leg(NamedTuple):
     bar: Bar
-    start: Mark
-    end: Mark  # `start` itself on a day without a session: the first, or a suspended one
+    start: UnderlyingClose
+    end: UnderlyingClose  # `start` itself on a day without a session: the first, or a suspended one
     move_pct: Decimal = ZERO
     rate_pct: Decimal | None = None
     fee_pct: Decimal | None = None
@@ -57,7 +57,7 @@ class Route:
     fault: tuple[date, str] | None = None  # the day at which they end early, and why
 
 
-def route_from(mark: Mark, funding: Funding, market: Market) -> Route:
+def route_from(mark: UnderlyingClose, funding: Funding, market: ShortInputs) -> Route:
     route = Route()
     rate = market.rate(funding.rate_id) if funding.rate_id else None
     fees = market.fees(funding.underlying) if funding.borrowing else None
@@ -73,7 +73,11 @@ def route_from(mark: Mark, funding: Funding, market: Market) -> Route:
 
 
 def _leg(
-    start: Mark, bar: Bar, rate: OvernightRate | None, fees: BorrowingFees | None, days_in_year: int
+    start: UnderlyingClose,
+    bar: Bar,
+    rate: OvernightRate | None,
+    fees: BorrowingFees | None,
+    days_in_year: int,
 ) -> Leg:
     # Daily Short 1.7: calculated once on the latest value, and then suspended with the underlying.
     stays_suspended = start.suspended and bar.status == "H" and bar.highest_tick is None
@@ -89,4 +93,4 @@ def _leg(
     rise_pct = 100 * (max(bar.high, bar.highest_tick or 0.0) / float(start.close) - 1)
     worst_pct = max(rise_pct, 0.0) + float(abs(interest_pct) + borrowing_pct)
     move_pct, accrued = change_pct(start.close, bar.close), Accrued(interest_pct, borrowing_pct)
-    return Leg(bar, start, Mark.at(bar), move_pct, rate_pct, fee_pct, accrued, worst_pct)
+    return Leg(bar, start, UnderlyingClose.at(bar), move_pct, rate_pct, fee_pct, accrued, worst_pct)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from closemark.core.dates import DAY
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import exact
 from closemark.families.short.funding import (
@@ -20,7 +20,7 @@ from closemark.families.short.funding import (
     OvernightRate,
     fee_notices,
 )
-from closemark.families.short.resets import LIVE, Tape, Tick
+from closemark.families.short.resets import LIVE, Tick, TickDay
 from closemark.market.calendars import calendar
 from closemark.market.currencies import LOOKBACK, ExchangeRates, missing_rate
 
@@ -36,7 +36,7 @@ class Bar(NamedTuple):
     status: str | None  # at the close
 
 
-class Market:
+class ShortInputs:
     """The days after `after`, to `through`. Rates reach back to serve a close as old as `since`."""
 
     def __init__(self, feeds: Feeds, after: date, through: date, since: date) -> None:
@@ -48,10 +48,10 @@ class Market:
     def fees(self, underlying: str) -> BorrowingFees:
         return BorrowingFees(underlying, self._fee_notices.get(underlying, []))
 
-    def tape(self, underlying: str, day: date, close_time: time | None) -> Tape | None:
+    def tick_day(self, underlying: str, day: date, close_time: time | None) -> TickDay | None:
         rows = self._ticks.filter(pl.col("date") == day, pl.col("underlying") == underlying)
         ticks = rows.sort("time").select("time", "level", "status").iter_rows()
-        return Tape.of([Tick(at, exact(level), code) for at, level, code in ticks], close_time)
+        return TickDay.of([Tick(at, exact(level), code) for at, level, code in ticks], close_time)
 
     def spot(self, pair: tuple[str, str], day: date) -> Decimal | None:
         spot = self._spots(*pair)[day]

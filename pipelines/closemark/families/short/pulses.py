@@ -6,12 +6,12 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import NamedTuple
 
 from closemark.core.errors import DataError
-from closemark.families.base import Window
+from closemark.core.steps import Window
 from closemark.families.short.calculation import histories
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ARITHMETIC
-from closemark.families.short.history import History, Position
-from closemark.families.short.resets import HOLD, LIVE, Opening, Tape, Tick
+from closemark.families.short.history import History, IndexClose
+from closemark.families.short.resets import HOLD, LIVE, Opening, Tick, TickDay
 
 PULSE = timedelta(seconds=15)
 _NOT_LIVE = {"I": "H", "H": "H", "C": "C"}  # the index's status, by the underlying's
@@ -43,23 +43,23 @@ def pulses(window: Window[ShortIndex]) -> list[Pulse]:
             raise DataError(f"{index.id} starts at the close of {when}. Replay a later day.")
         if not history.sessions(number):
             raise DataError(f"{index.id} was suspended for all of {when}, so it has no pulses.")
-        tape = history.market.tape(index.underlying, when, index.close_time)
-        if tape is None:
+        tick_day = history.market.tick_day(index.underlying, when, index.close_time)
+        if tick_day is None:
             raise DataError(
                 f"There are no ticks of {index.underlying} for {when} among the inputs that "
                 f"{index.id} was calculated from. Ingest them in the ticks feed, and run again. "
                 "The day's terms are in the short_sessions view."
             )
-        return list(_pulses(history, number, tape))
+        return list(_pulses(history, number, tick_day))
 
 
-def _pulses(history: History, day: int, tape: Tape) -> Iterator[Pulse]:
+def _pulses(history: History, day: int, tick_day: TickDay) -> Iterator[Pulse]:
     formula, leg, sessions = history.formula, history.route.legs[day], history.sessions(day)
-    close = history.position(leg.bar.day)
+    close = history.close_on(leg.bar.day)
     assert close is not None, "the day has a level"
     first, number = sessions[0], 1
     opening = Opening(first.level_start, first.underlying_start, leg.accrued)
-    for tick, latest_live in _at_pulses(tape, first.underlying_start):
+    for tick, latest_live in _at_pulses(tick_day, first.underlying_start):
         session = sessions[number - 1]
         if session.level_end and session.ended_at and tick.time >= session.ended_at + HOLD:
             opening, session, number = Opening.after(session), sessions[number], number + 1
@@ -71,7 +71,7 @@ def _pulses(history: History, day: int, tape: Tape) -> Iterator[Pulse]:
                 return
             phase, status, level = "hold", "X", session.level_end
         elif session.triggered_at and tick.time >= session.triggered_at:
-            held_at = next(tape.since(session.triggered_at)).level
+            held_at = next(tick_day.since(session.triggered_at)).level
             phase, status, level = "observation", "X", opening.until(held_at, formula).level_end
         else:
             phase = {"H": "suspended", "C": "closed"}.get(tick.status, "trading")
@@ -80,11 +80,11 @@ def _pulses(history: History, day: int, tape: Tape) -> Iterator[Pulse]:
         yield _pulse(close, tick, number, phase, level, _NOT_LIVE.get(tick.status, status))
 
 
-def _at_pulses(tape: Tape, previous_close: Decimal) -> Iterator[tuple[Tick, Decimal]]:
+def _at_pulses(tick_day: TickDay, previous_close: Decimal) -> Iterator[tuple[Tick, Decimal]]:
     """The tick that stands at each pulse, as of then, and the latest live value."""
-    ticks, count, latest_live = tape.ticks, 0, previous_close
+    ticks, count, latest_live = tick_day.ticks, 0, previous_close
     pulse = ticks[0].time + (datetime.min - ticks[0].time) % PULSE
-    while pulse < tape.end + PULSE:
+    while pulse < tick_day.end + PULSE:
         while count < len(ticks) and ticks[count].time <= pulse:
             if ticks[count].status in LIVE:
                 latest_live = ticks[count].level
@@ -94,7 +94,7 @@ def _at_pulses(tape: Tape, previous_close: Decimal) -> Iterator[tuple[Tick, Deci
 
 
 def _pulse(
-    close: Position, tick: Tick, session: int, phase: str, level: Decimal, status: str
+    close: IndexClose, tick: Tick, session: int, phase: str, level: Decimal, status: str
 ) -> Pulse:
     level = close.converted(level)  # at the day's one fixing
     published = None if tick.status == "I" else level.quantize(Decimal("0.01"), ROUND_HALF_UP)

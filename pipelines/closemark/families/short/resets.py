@@ -21,14 +21,14 @@ class Tick(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tape:
+class TickDay:
     """One day's ticks in order, up to the end of the calculation day."""
 
     ticks: Sequence[Tick]
     end: datetime
 
     @classmethod
-    def of(cls, ticks: Sequence[Tick], close_time: time | None) -> "Tape | None":
+    def of(cls, ticks: Sequence[Tick], close_time: time | None) -> "TickDay | None":
         """None where the market is closed at every tick before the end."""
         still_open = [number for number, tick in enumerate(ticks) if tick.status != "C"]
         if not still_open:
@@ -70,10 +70,12 @@ class Opening(NamedTuple):
         return Session(self.underlying, underlying, self.level, level)
 
 
-def from_ticks(formula: Formula, opening: Opening, tape: Tape, close: Decimal) -> list[Session]:
+def from_ticks(
+    formula: Formula, opening: Opening, tick_day: TickDay, close: Decimal
+) -> list[Session]:
     sessions: list[Session] = []
-    resumes = tape.ticks[0].time
-    while session := _cut_short(formula, opening, tape, resumes):
+    resumes = tick_day.ticks[0].time
+    while session := _cut_short(formula, opening, tick_day, resumes):
         sessions.append(session)
         if not session.level_end:
             return sessions
@@ -82,23 +84,25 @@ def from_ticks(formula: Formula, opening: Opening, tape: Tape, close: Decimal) -
     return [*sessions, opening.until(close, formula)]
 
 
-def _cut_short(formula: Formula, opening: Opening, tape: Tape, resumes: datetime) -> Session | None:
+def _cut_short(
+    formula: Formula, opening: Opening, tick_day: TickDay, resumes: datetime
+) -> Session | None:
     """The session, if a reset or a level of zero ends it before the close."""
     trigger = formula.trigger_level(opening.underlying)
-    for tick in tape.since(resumes):
+    for tick in tick_day.since(resumes):
         if tick.status not in LIVE:
             continue
         session = opening.until(tick.level, formula)
         if not session.level_end:
             return session._replace(ended_at=tick.time)
-        if tick.level >= trigger and tape.end - tick.time >= OBSERVATION + HOLD:
-            return _observed(formula, opening, tape, tick)
+        if tick.level >= trigger and tick_day.end - tick.time >= OBSERVATION + HOLD:
+            return _observed(formula, opening, tick_day, tick)
     return None
 
 
-def _observed(formula: Formula, opening: Opening, tape: Tape, trigger: Tick) -> Session:
+def _observed(formula: Formula, opening: Opening, tick_day: TickDay, trigger: Tick) -> Session:
     ends = trigger.time + OBSERVATION
-    seen = (tick.level for tick in tape.between(trigger.time, ends) if tick.status in LIVE)
+    seen = (tick.level for tick in tick_day.between(trigger.time, ends) if tick.status in LIVE)
     session = opening.until(max([trigger.level, *seen]), formula)
     return session._replace(triggered_at=trigger.time, ended_at=ends)
 

@@ -6,11 +6,11 @@ from decimal import localcontext
 import polars as pl
 
 from closemark.core.dates import DAY
-from closemark.families.base import Feeds, Stop
+from closemark.core.steps import Feeds, Stop
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import ARITHMETIC
 from closemark.families.short.funding import ESTR_FROM
-from closemark.families.short.market import Market
+from closemark.families.short.market import ShortInputs
 from closemark.market.calendars import calendar
 
 _LONGEST_HOLIDAY = timedelta(days=10)  # Tokyo's, in 2019
@@ -58,7 +58,7 @@ def _cannot_start(index: ShortIndex, feeds: Feeds, closes: pl.Series) -> Stop | 
     first, last = closes[0], closes[-1]
     with localcontext(ARITHMETIC):
         for through in (first, last):  # the first day nearly always serves
-            market = Market(feeds, first - DAY, through, first)
+            market = ShortInputs(feeds, first - DAY, through, first)
             if not all(market.lacks(index, day) for day in closes.filter(closes <= through)):
                 return None
         return Stop(index.id, first, str(market.lacks(index, first)))

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from closemark.families.card.markets import HOMES
 from closemark.ingest.faults import Check
 from closemark.ingest.rules import Stored
 from closemark.market.calendars import CALENDARS
+from closemark.market.countries import HOMES
 
 
 def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:

@@ -9,7 +9,7 @@ from datetime import timedelta
 import polars as pl
 
 from closemark.bonds.terms import has_feature
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.quality.measures import NO_MARKET, Sheet, count, words
 
 _ISIN = r"^[A-Z]{2}[A-Z0-9]{9}[0-9]$"

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.quality import history
 from closemark.quality.measures import Sheet, count, largest, words
 

@@ -11,8 +11,9 @@ import polars as pl
 
 from closemark.bonds.terms import ALWAYS, with_terms
 from closemark.core import contracts
-from closemark.families.base import Feeds
-from closemark.families.card.markets import CALENDAR_OF_CURRENCY
+from closemark.core.steps import Feeds
+from closemark.families import BOND_FAMILIES
+from closemark.market.countries import CALENDAR_OF_CURRENCY
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
@@ -82,7 +83,7 @@ def _choices() -> dict[str, list[str]]:
     return {
         "fixing": allowed["fixing"],
         "source": allowed["source"],
-        "family": ["", *allowed["family"]],
+        "family": ["", *BOND_FAMILIES],
     }
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from closemark.families.base import Feeds
+from closemark.core.steps import Feeds
 from closemark.quality.measures import NO_MARKET, Sheet, count, largest, words
 
 

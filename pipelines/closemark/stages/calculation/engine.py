@@ -1,21 +1,22 @@
-"""The one engine: a family's steps over a plan's windows, for a night, a backfill or a trial."""
+"""A family's steps over a plan's windows: the same for a night, a backfill and a trial."""
 
 import shutil
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from pydantic import TypeAdapter
 
-from closemark.core import contracts
 from closemark.core.dates import DAY, month_start
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
-from closemark.families.base import Outcome, Stop, Window
-from closemark.stages.run.plan import InForce, Plan
+from closemark.core.steps import CHECKPOINT, Outcome, Step, Stop, Window
+from closemark.stages.calculation.state import StateRows, at, replaced, stored_state
+from closemark.stages.run.plan import Plan
 from closemark.stages.run.run import Run
 from closemark.store.files import os_errors
 
@@ -25,8 +26,8 @@ _NOTES = TypeAdapter(tuple[list[Stop], dict[str, str]])
 
 
 @dataclass(frozen=True, order=True)
-class Piece:
-    """One window of one job."""
+class JobWindow:
+    """One window of one of the plan's jobs."""
 
     through: date
     job: int
@@ -35,22 +36,31 @@ class Piece:
 
 @dataclass
 class Calculated:
-    """What all of the steps made of one piece."""
+    """What the steps have made of one window."""
 
-    piece: Piece
-    tables: Frames
-    state: dict[tuple[str, str], pl.DataFrame]  # by step and name
+    window: JobWindow
+    tables: Frames = field(default_factory=dict)
+    state: StateRows = field(default_factory=dict)
+    products: list[Any] = field(default_factory=list)
+
+    def add(self, outcome: Outcome[Any]) -> None:
+        self.tables |= outcome.tables
+        self.state |= outcome.state
+        self.products.append(outcome.product)
 
     def in_year(self, year: int) -> "Calculated | None":
-        after = max(self.piece.after, date(year - 1, 12, 31))
-        piece = Piece(min(self.piece.through, date(year, 12, 31)), self.piece.job, after)
-        if piece.through <= after or piece == self.piece:
-            return self if piece == self.piece else None
-        within = pl.col("date").is_between(after + DAY, piece.through)
+        after = max(self.window.after, date(year - 1, 12, 31))
+        window = JobWindow(min(self.window.through, date(year, 12, 31)), self.window.job, after)
+        if window.through <= after or window == self.window:
+            return self if window == self.window else None
+        days = after + DAY, window.through
         return Calculated(
-            piece,
-            {name: rows.filter(within) for name, rows in self.tables.items()},
-            {key: rows.filter(within) for key, rows in self.state.items()},
+            window,
+            {n: rows.filter(pl.col("date").is_between(*days)) for n, rows in self.tables.items()},
+            {
+                s: rows.filter(pl.col(CHECKPOINT).is_between(*days))
+                for s, rows in self.state.items()
+            },
         )
 
 
@@ -59,23 +69,20 @@ Years = Iterator[tuple[int, list[Calculated]]]
 
 @dataclass
 class Engine:
-    """Each step leaves its results in `folder`, so the next can run in another process."""
-
     run: Run
     plan: Plan
-    folder: Path
     stops: dict[str, Stop] = field(default_factory=dict)  # each index's earliest
     warnings: dict[str, str] = field(default_factory=dict)  # each index's first
 
     def __post_init__(self) -> None:
-        self.in_force = InForce(self.run, self.plan.family, self.plan.record)
-        self.family = self.in_force.family
-        self.pieces = sorted(
-            Piece(through, number, after)
+        self.in_force, self.base = self.plan.in_force(self.run), self.plan.base(self.run)
+        self.family, self.folder = self.in_force.family, self.run.folder / self.plan.family
+        self.windows = sorted(
+            JobWindow(through, number, after)
             for number, job in enumerate(self.plan.jobs)
             for after, through in self.in_force.windows(job)
         )
-        self._state: dict[tuple[str, int], tuple[date, Frames]] = {}
+        self._carried: dict[int, StateRows] = {number: {} for number in range(len(self.plan.jobs))}
         self._note(self.plan.stops)
 
     def limit(self, index_id: str, job: int) -> date:
@@ -89,80 +96,87 @@ class Engine:
         limits = (self.limit(i, n) for n, job in enumerate(self.plan.jobs) for i in job.targets)
         return month_start(min(max(limits), date.max - DAY) + DAY)
 
-    def run_step(self, step: str, track: Track = untracked) -> None:
-        """Run any step but the last over all pieces, and keep what it makes."""
-        self._begin(step)
-        shutil.rmtree(self.folder / step, ignore_errors=True)
-        (self.folder / step).mkdir(parents=True)
-        for piece in track(self.pieces, f"{self.family.name}: {step}"):
-            self._save(step, piece, self._run(step, piece, self._load(step, piece).tables))
+    def run_step(self, name: str, track: Track = untracked) -> None:
+        """Run any step but the last, and keep what it makes on disk for another process."""
+        self._resume(name)
+        shutil.rmtree(self.folder / name, ignore_errors=True)
+        (self.folder / name).mkdir(parents=True)
+        for window in track(self.windows, f"{self.family.name}: {name}"):
+            so_far = self._load(name, window)
+            if outcome := self.run_window(self.family.named_steps[name], so_far):
+                self._save(self._kept_in(name, window), outcome)
         notes = _NOTES.dump_json(([*self.stops.values()], self.warnings))
-        (self.folder / step / "notes.json").write_bytes(notes)
+        (self.folder / name / "notes.json").write_bytes(notes)
 
-    def years(self, track: Track = untracked) -> Years:
-        """Run the last step, and give everything that the steps made, a year at a time."""
-        *_, step = self.family.steps
-        self._begin(step)
-        return self._years([step], lambda piece: self._load(step, piece), track, step)
-
-    def years_in_one_go(self, track: Track, label: str) -> Years:
-        """Like `years`, but taking each window through all steps, with nothing kept on disk."""
-        steps = list(self.family.steps)
-        return self._years(steps, lambda piece: Calculated(piece, {}, {}), track, label)
-
-    def _years(
-        self, steps: list[str], so_far: Callable[[Piece], Calculated], track: Track, label: str
-    ) -> Years:
-        together = groupby(self.pieces, lambda p: p.through.year // self.in_force.years_at_once)
-        for pieces in track([list(some) for _, some in together], f"{self.family.name}: {label}"):
-            results = [self._finish(so_far(piece), steps) for piece in pieces]
-            first = min(piece.after for piece in pieces) + DAY
-            for year in range(first.year, pieces[-1].through.year + 1):
+    def years(self, track: Track, label: str, *, last_step_only: bool = False) -> Years:
+        """Run the steps, or after `run_step` the last, and give their results a year at a time."""
+        *_, last = self.family.named_steps
+        steps = self.family.steps[-1:] if last_step_only else self.family.steps
+        if last_step_only:
+            self._resume(last)
+        together = groupby(self.windows, lambda w: w.through.year // self.in_force.years_at_once)
+        for windows in track([list(some) for _, some in together], f"{self.family.name}: {label}"):
+            results = [self._load(last, w) if last_step_only else Calculated(w) for w in windows]
+            for result in results:
+                for step in steps:
+                    if outcome := self.run_window(step, result):
+                        result.add(outcome)
+                result.products.clear()
+            first = min(window.after for window in windows) + DAY
+            for year in range(first.year, windows[-1].through.year + 1):
                 parts = list(filter(None, (result.in_year(year) for result in results)))
                 yield year, parts
                 parts.clear()  # the caller's name for them would keep them while the next are made
             results.clear()
+            del result
 
-    def _finish(self, result: Calculated, steps: list[str]) -> Calculated:
-        for step in steps:
-            outcome = self._run(step, result.piece, result.tables)
-            result.tables |= outcome.tables
-            result.state |= {(step, name): rows for name, rows in outcome.state.items()}
-        published = (name for name in self.family.tables if name in result.tables)
-        tables = {name: contracts.table(name).conform(result.tables[name]) for name in published}
-        return replace(result, tables=tables)
-
-    def _run(self, step: str, piece: Piece, tables: Frames) -> Outcome:
-        job, first = self.plan.jobs[piece.job], piece.after + DAY
-        limits = {index_id: self.limit(index_id, piece.job) for index_id in job.targets}
+    def window(self, step: Step, span: JobWindow) -> Window[Any] | None:
+        """What the step is handed. None once all of the job's indexes have stopped."""
+        job, first = self.plan.jobs[span.job], span.after + DAY
+        limits = {index_id: self.limit(index_id, span.job) for index_id in job.targets}
         live = [index_id for index_id, limit in limits.items() if limit >= first]
         if not live:
-            return Outcome()
-        through = min(piece.through, max(limits.values()))
-        indexes = [self.in_force.definition(index_id, first) for index_id in live]
-        if piece.after == job.after:
-            owners = [owner for index in indexes for owner in index.owners]
-            stored = self.run.base.state(self.family.name, step, job.after.year)
-            state = _on(job.after, stored, pl.col("owner").is_in(owners))
-        else:
-            state = _on(*self._state[step, piece.job])
-        window = Window(
-            indexes=indexes,
-            after=piece.after,
+            return None
+        through = min(span.through, max(limits.values()))
+        return Window(
+            indexes=[self.in_force.definition(index_id, first) for index_id in live],
+            after=span.after,
             through=through,
             feeds=self.in_force.feeds(first, through),
             settings=self.in_force.settings(first),
-            state=state,
-            tables=dict(tables) if through == piece.through else _up_to(through, tables),
+            state=self._state(step, span, live),
             roll_missing_days=self.plan.roll_missing_days,
         )
+
+    def _state(self, step: Step, span: JobWindow, live: list[str]) -> StateRows:
+        if span.after == self.plan.jobs[span.job].after:
+            return stored_state(self.base, self.in_force, step.carries, live, span.after)
+        state = {each: self._carried[span.job][each] for each in step.carries}
+        # Where others went on after an upgrade, what this job shares with them is as they had it.
+        if others := [i for i, day in self.plan.record.kept_days.items() if day == span.after]:
+            theirs = stored_state(self.base, self.in_force, step.carries, others, span.after)
+            shared = set.intersection(*(self.in_force.owners(ids) for ids in (others, live)))
+            for each, rows in theirs.items():
+                is_shared = pl.col(each.owner).is_in(shared)
+                state[each] = replaced(each, state[each], is_shared, rows.filter(is_shared))
+        return state
+
+    def run_window(self, step: Step, so_far: Calculated) -> Outcome[Any] | None:
+        """One step over one window. Each step takes a job's windows in order."""
+        span = so_far.window
+        if (window := self.window(step, span)) is None:
+            return None
+        products = so_far.products
+        if window.through < span.through:  # a stop has cut the window short since they were made
+            products = [_up_to(window.through, product) for product in products]
         try:
-            outcome = self.family.steps[step](window)
+            outcome = step(window, products)
         except DataError as error:  # a fault of the whole market, which the others outlive
-            outcome = Outcome(stops=[Stop(index_id, first, str(error)) for index_id in live])
-        self._note([stop for stop in outcome.stops if stop.day <= limits[stop.index_id]])
+            self._note([Stop(index.id, window.first, str(error)) for index in window.indexes])
+            return None
+        self._note([s for s in outcome.stops if s.day <= self.limit(s.index_id, span.job)])
         self.warnings = {**outcome.warnings, **self.warnings}
-        self._state[step, piece.job] = through, dict(outcome.state)
+        self._carried[span.job] |= at(window.through, outcome.state)
         return outcome
 
     def _note(self, stops: list[Stop]) -> None:
@@ -170,42 +184,48 @@ class Engine:
             if stop.index_id not in self.stops or stop.day < self.stops[stop.index_id].day:
                 self.stops[stop.index_id] = stop
 
-    def _earlier(self, step: str) -> list[str]:
-        steps = list(self.family.steps)
-        return steps[: steps.index(step)]
+    def _earlier(self, name: str) -> list[str]:
+        names = self.family.outline.steps
+        return list(names[: names.index(name)])
 
-    def _begin(self, step: str) -> None:
-        for earlier in self._earlier(step):
+    def _resume(self, name: str) -> None:
+        for earlier in self._earlier(name):
             notes = (self.folder / earlier / "notes.json").read_bytes()
             stops, self.warnings = _NOTES.validate_json(notes)
             self._note(stops)
 
-    def _save(self, step: str, piece: Piece, outcome: Outcome) -> None:
-        folder = self.folder / step / f"{piece.job}-{piece.through}"
+    def _kept_in(self, name: str, window: JobWindow) -> Path:
+        return self.folder / name / f"{window.job}-{window.through}"
+
+    def _save(self, folder: Path, outcome: Outcome[Any]) -> None:
         folder.mkdir()
-        for kind, frames in (("table", outcome.tables), ("state", outcome.state)):
+        state = {each.name: rows for each, rows in outcome.state.items()}
+        kinds = {"table": outcome.tables, "state": state, "product": _frames(outcome.product)}
+        for kind, frames in kinds.items():
             for name, rows in frames.items():
                 with os_errors():
                     rows.write_ipc(folder / f"{name}.{kind}")
 
-    def _load(self, step: str, piece: Piece) -> Calculated:
-        result = Calculated(piece, {}, {})
-        for earlier in self._earlier(step):
-            for path in (self.folder / earlier / f"{piece.job}-{piece.through}").iterdir():
-                rows = pl.read_ipc(path.read_bytes())
-                if path.suffix == ".table":
-                    result.tables[path.stem] = rows
-                else:
-                    result.state[earlier, path.stem] = rows
+    def _load(self, name: str, window: JobWindow) -> Calculated:
+        result = Calculated(window)
+        for earlier in self._earlier(name):
+            step, folder = self.family.named_steps[earlier], self._kept_in(earlier, window)
+            if folder.exists():
+                tables, state, product = (
+                    {path.stem: pl.read_ipc(path.read_bytes()) for path in folder.glob(f"*.{kind}")}
+                    for kind in ("table", "state", "product")
+                )
+                carried = {each: state[each.name] for each in step.carries}
+                result.add(Outcome(step.gives(**product), tables, carried))
         return result
 
 
-def _on(day: date, state: Frames, *also: pl.Expr) -> Frames:
-    return {n: rows.filter(pl.col("date") == day, *also).drop("date") for n, rows in state.items()}
+def _frames(product: Any) -> Frames:
+    return {each.name: getattr(product, each.name) for each in fields(product)} if product else {}
 
 
-def _up_to(day: date, tables: Frames) -> Frames:
-    by_then = pl.col("date") <= day
-    return {
-        n: rows.filter(by_then) if "date" in rows.columns else rows for n, rows in tables.items()
-    }
+def _up_to(day: date, product: Any) -> Any:
+    dated = {name: rows for name, rows in _frames(product).items() if "date" in rows.columns}
+    return product and replace(
+        product, **{n: r.filter(pl.col("date") <= day) for n, r in dated.items()}
+    )

@@ -6,7 +6,7 @@ rows are kept for the days on which some index that stands on it is published, a
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import cast
 
@@ -14,10 +14,12 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
-from closemark.core.dates import DAY, month_end
-from closemark.families.base import IndexDefinition
+from closemark.core.dates import DAY, month_end, month_start
+from closemark.core.indexes import IndexDefinition
+from closemark.core.steps import CHECKPOINT
 from closemark.stages.calculation.compare import OLD, Comparison, only_added
-from closemark.stages.calculation.engine import Calculated, Engine
+from closemark.stages.calculation.engine import Calculated, Engine, Frames
+from closemark.stages.calculation.state import replaced, stored_year
 from closemark.store.manifest import IndexRecord
 from closemark.store.results import PUBLICATION, stamp, state_file, table_prefix
 from closemark.store.years import Year
@@ -36,6 +38,7 @@ class MergedTable:
     content: pl.DataFrame | None  # for `Year.write`; None where the published files stay
     rows_added: int = 0
     replaced: pl.DataFrame | None = None  # the published rows that the year loses
+    filled: pl.DataFrame | None = None  # the published rows, with the columns that they lacked
 
 
 @dataclass
@@ -45,43 +48,57 @@ class Merger:
     calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
     _ceased: set[str] = field(default_factory=set)
 
-    def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
+    def fresh(self, results: Sequence[Calculated]) -> Frames:
+        """Of a year's results, each table's rows that count."""
         self._note_levels(results)
+        tables = {}
         for name in self.engine.family.tables:
             contract = contracts.table(name)
             owner = contract.properties["owner"]
             parts = [self._to_keep(r, name, owner) for r in results if name in r.tables]
-            fresh = pl.concat(parts) if parts else contract.empty()
-            if owner != "index_id" and len({result.piece.job for result in results}) > 1:
-                fresh = fresh.unique(contract.key)
-            files = Year(table_prefix(name, self.engine.family.name), year)
-            yield self._merge(contract, files, fresh)
+            tables[name] = pl.concat(parts) if parts else contract.empty()
+            if owner != "index_id" and len({result.window.job for result in results}) > 1:
+                tables[name] = tables[name].unique(contract.key)
+        return tables
+
+    def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
+        engine = self.engine
+        for name, fresh in self.fresh(results).items():
+            contract, files = (
+                contracts.table(name),
+                Year(table_prefix(name, engine.family.name), year),
+            )
+            published = files.read(engine.base, engine.plan.first_day)
+            filled = (
+                self._filled(contract, files, published, fresh) if engine.plan.filling else None
+            )
+            merged = self._merge(contract, files, published if filled is None else filled, fresh)
+            yield replace(merged, filled=filled)
 
     def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
         """The year's state files that change, with their new rows."""
         engine, family = self.engine, self.engine.family.name
-        at_month_end = pl.col("date").is_in([month_end(date(year, m, 1)) for m in range(1, 13)])
+        month_ends = [month_end(date(year, month, 1)) for month in range(1, 13)]
         # Most nights reach no month end, and so have no state to keep.
-        results = [r for r in results if month_end(r.piece.after + DAY) <= r.piece.through]
-        for step, name in sorted({key for result in results for key in result.state}):
-            path = state_file(family, step, name, year)
-            rows = published = engine.run.base.read(path)
-            for result in (result for result in results if (step, name) in result.state):
-                piece = result.piece
-                reached = _within(
-                    "owner",
-                    (
-                        (self._owners(i), piece.after + DAY, min(piece.through, limit))
-                        for i, limit in self._limits(piece.job)
-                    ),
+        results = [r for r in results if month_end(r.window.after + DAY) <= r.window.through]
+        handed_over = [
+            (self._owners(i), day, day) for i, day in engine.plan.record.kept_days.items()
+        ]
+        for state in (s for s in engine.family.states if any(s in r.state for r in results)):
+            rows = published = stored_year(engine.base, family, state, year)
+            for result in (result for result in results if state in result.state):
+                window = result.window
+                spans = (
+                    (self._owners(i), window.after + DAY, min(window.through, limit))
+                    for i, limit in self._limits(window.job)
                 )
-                fresh = result.state[step, name].filter(at_month_end, reached)
-                others = [] if rows is None else [rows.filter(~reached)]
-                rows = pl.concat([*others, fresh], how="diagonal")
+                reached = _within(state.owner, spans, CHECKPOINT)
+                reached &= ~_within(state.owner, handed_over, CHECKPOINT)
+                fresh = result.state[state].filter(pl.col(CHECKPOINT).is_in(month_ends), reached)
+                rows = replaced(state, rows, reached, fresh)
             assert rows is not None, "some result has this state"
-            rows = rows.sort("date", "owner", maintain_order=True)
-            if not (rows.is_empty() if published is None else rows.equals(published)):
-                yield path, rows
+            if published is None or not rows.equals(published):
+                yield state_file(family, state.name, year), rows
 
     def record(self, index_id: str, job: int) -> IndexRecord:
         """Where the index stands once its rows are merged."""
@@ -102,21 +119,50 @@ class Merger:
         )
 
     def _to_keep(self, result: Calculated, name: str, owner: str) -> pl.DataFrame:
-        piece, rows = result.piece, result.tables[name]
-        kept, first = list(self._kept(piece.job)), piece.after + DAY
-        whole = [1 for _, begins, ends in kept if begins <= first and ends >= piece.through]
-        if len(whole) < len(self.engine.plan.jobs[piece.job].targets):
+        window, rows = result.window, result.tables[name]
+        kept, first = list(self._kept(window.job)), window.after + DAY
+        whole = [1 for _, begins, ends in kept if begins <= first and ends >= window.through]
+        if len(whole) < len(self.engine.plan.jobs[window.job].targets):
             return rows.filter(_within(owner, kept))
         # Every owner in the window is kept for all of it, so millions of names need no looking at.
-        return rows.filter(pl.col("date").is_between(first, piece.through)) if len(rows) else rows
+        return rows.filter(pl.col("date").is_between(first, window.through)) if len(rows) else rows
 
-    def _merge(self, contract: Contract, year: Year, fresh: pl.DataFrame) -> MergedTable:
+    def _filled(
+        self, contract: Contract, year: Year, published: pl.DataFrame | None, fresh: pl.DataFrame
+    ) -> pl.DataFrame | None:
+        """The year with any table or column that a release has added, or None if it has none."""
+        new = _current(contract, fresh)
+        if not self.engine.base.paths(year.prefix):
+            stamped = new.with_columns(stamp(self.engine.run.pin.id))
+            return _in_order(contract, stamped) if len(new) else None
+        lacking = [
+            name for name in contract.values if published is not None and name not in published
+        ]
+        if published is None or not lacking:
+            return None
+        added = new.select(*contract.key, *lacking)
+        rows = published.join(added, on=contract.key, how="left", maintain_order="left")
+        return rows.select(*contract.schema, PUBLICATION)
+
+    def _with_kept_rows(
+        self, contract: Contract, old: pl.DataFrame, fresh: pl.DataFrame
+    ) -> pl.DataFrame:
+        """Rows that an upgrade has left as they were published stand in for their recalculation."""
+        kept_days = self.engine.plan.record.kept_days
+        if not kept_days:
+            return fresh
+        spans = [(self._owners(index_id), date.min, day) for index_id, day in kept_days.items()]
+        kept = old.filter(_within(contract.properties["owner"], spans)).select(fresh.columns)
+        key = list(dict.fromkeys([*contract.key, "date"]))
+        return pl.concat([kept, fresh.join(kept, on=key, how="anti", maintain_order="left")])
+
+    def _merge(
+        self, contract: Contract, year: Year, published: pl.DataFrame | None, fresh: pl.DataFrame
+    ) -> MergedTable:
         run, plan = self.engine.run, self.engine.plan
-        own = stamp(run.pin.id)
-        new, is_closed = _current(contract, fresh), self._is_closed(contract)
-        published = year.read(run.base, plan.first_day)
+        own, is_closed = stamp(run.pin.id), self.is_closed(contract)
         if published is None:
-            published = contract.empty().with_columns(own)
+            published, new = contract.empty().with_columns(own), _current(contract, fresh)
             if new.is_empty() or not new.select(is_closed.any()).item():
                 content = None if new.is_empty() else _in_order(contract, new.with_columns(own))
                 return MergedTable(contract, year, None, content, len(new))
@@ -126,6 +172,8 @@ class Merger:
         untouched = published["date"].search_sorted(plan.first_day, side="left")
         earlier, published = published[:untouched], published[untouched:]
         old = published.filter(redone)
+        fresh = self._with_kept_rows(contract, old, fresh)
+        new = _current(contract, fresh)
         if old.is_empty() and new.is_empty():
             return MergedTable(contract, year, None, None)
         added = None if "supersedes" in contract.properties else only_added(contract, old, new)
@@ -153,20 +201,20 @@ class Merger:
             rows.filter(~verdict.is_in(["same", "removed"])).with_columns(own),
         )
         later = pl.concat(part.select(published.columns) for part in parts)
-        replaced = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
+        lost = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
         return MergedTable(
             contract,
             year,
             None if moved.rows.is_empty() else moved,
             pl.concat([earlier, _in_order(contract, later)]),
             len(rows.filter(verdict == "added")),
-            replaced.select(published.columns),
+            lost.select(published.columns),
         )
 
     def _note_levels(self, results: Sequence[Calculated]) -> None:
         for result in (result for result in results if "index_levels" in result.tables):
             limits = [
-                (frozenset({i}), date.min, last) for i, last in self._limits(result.piece.job)
+                (frozenset({i}), date.min, last) for i, last in self._limits(result.window.job)
             ]
             levels = result.tables["index_levels"].filter(_within("index_id", limits))
             self._ceased.update(levels.filter(pl.col("status") == "ceased")["index_id"])
@@ -177,7 +225,7 @@ class Merger:
     def _last_published(self, index_id: str, limit: date) -> date:
         """The index's last published day up to `limit`. A restatement may have cut it back."""
         through = self.engine.plan.record.indexes[index_id].through
-        levels = self.engine.run.base.table("index_levels", self.engine.family.name)
+        levels = self.engine.base.table("index_levels", self.engine.family.name)
         assert through is not None and levels is not None, "the index is published"
         if through > limit:
             kept = levels.filter(pl.col("index_id") == index_id, pl.col("date") <= limit)
@@ -199,8 +247,8 @@ class Merger:
     def _owners_as_published(self, index_id: str) -> frozenset[str]:
         """A restated definition may have left a basis, whose rows then go with it."""
         family = self.engine.family
-        known = self.engine.run.base.manifest.families[family.name].indexes[index_id]
-        index: IndexDefinition = family.definition.model_validate(known.definition.on(date.max))
+        record = self.engine.base.manifest.families[family.name]
+        index: IndexDefinition = family.definition.model_validate(record.keys_on(index_id))
         return index.owners
 
     def _kept(self, job: int) -> Iterator[Span]:
@@ -217,10 +265,10 @@ class Merger:
             for index_id in job.targets:
                 record = self.engine.plan.record.indexes[index_id]
                 if record.first_date and record.through:
-                    first = max(record.first_date, job.after + DAY)
+                    first = max(record.first_date, month_start(job.after + DAY))
                     yield self._owners_as_published(index_id), first, record.through
 
-    def _is_closed(self, contract: Contract) -> pl.Expr:
+    def is_closed(self, contract: Contract) -> pl.Expr:
         """Rows of an index on or before its last published day. Shared rows can always be added."""
         if contract.properties["owner"] != "index_id":
             return pl.lit(self.engine.plan.verifying)
@@ -231,15 +279,16 @@ class Merger:
         )
 
 
-def _within(owner: str, spans: Iterable[Span]) -> pl.Expr:
+def _within(owner: str, spans: Iterable[Span], dated_by: str = "date") -> pl.Expr:
     owners_by_days: dict[tuple[date, date], set[str]] = defaultdict(set)
     for owners, first, last in spans:
         owners_by_days[first, last] |= owners
+    day = pl.col(dated_by)
     return pl.any_horizontal(
-        pl.col("date").is_null(),
+        day.is_null(),
         *(
-            pl.col("date").is_between(*days) & pl.col(owner).is_in(sorted(owners))
-            for days, owners in owners_by_days.items()
+            day.is_between(*days) & pl.col(owner).is_in(sorted(own))
+            for days, own in owners_by_days.items()
         ),
     )
 

@@ -12,7 +12,7 @@ from closemark.core import contracts
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.dates import month_start
 from closemark.core.errors import DataError
-from closemark.families.base import IndexDefinition
+from closemark.core.indexes import IndexDefinition
 from closemark.stages.run.plan import InForce
 from closemark.store.results import Writer, stamp
 
@@ -43,34 +43,23 @@ def write_next_profiles(in_force: InForce, writer: Writer, ids: Iterable[str]) -
         except DataError as error:  # a projection is advice, and holds up no level
             warnings |= {index.id: f"has no next_profile: {error}" for index in indexes}
     if parts:
-        writer.write(path, pl.concat(parts).sort(_KEY))
+        writer.write(path, pl.concat(parts, how="diagonal").sort(_KEY))
     return warnings
 
 
 def _next_profiles(
     in_force: InForce, writer: Writer, indexes: list[IndexDefinition], day: date
 ) -> pl.DataFrame:
-    results = writer.base.overlaid(writer.folder, writer.entries)
-    own = pl.col("index_id").is_in([index.id for index in indexes])
-
-    def rows(name: str, since: date, *wanted: pl.Expr) -> pl.DataFrame:
-        found = results.table(name, in_force.name, (since, day))
-        return contracts.table(name).empty() if found is None else found.filter(*wanted).collect()
-
-    # Next month's profile is dated on the day, earlier in this month, when it was fixed.
-    ahead = month_start(day), pl.col("effective_date") > day, own
-    tables = {
-        "bond_analytics": rows("bond_analytics", day, pl.lit(True)),
-        "constituents": rows("constituents", day, own, pl.col("market_value") != 0),
-        "profiles": rows("profiles", *ahead),
-        "selections": rows("selections", *ahead),
-    }
+    results = writer.results.of_indexes(in_force.name, [index.id for index in indexes])
     assert in_force.family.project is not None, "only such families are projected"
-    coming = in_force.family.project(indexes, in_force.feeds(day, day), day, tables).sort(_KEY)
+    coming = in_force.family.project(indexes, in_force.feeds(day, day), day, results).sort(_KEY)
     totals = ordered_sums(coming, ["index_id"], whole=pl.col("market_value"))
     months = coming.select("index_id", "effective_date").unique("index_id")
-    held = tables["constituents"].select(*_KEY, old_par="par", old_weight="weight")
-    is_fixed = pl.col("index_id").is_in(tables["profiles"]["index_id"].implode())
+    held = results("constituents", day, day).filter(pl.col("market_value") != 0)
+    held = held.select(*_KEY, old_par="par", old_weight="weight")
+    # Next month's profile is dated on the day, earlier in this month, when it was fixed.
+    fixed = results("profiles", month_start(day), day).filter(pl.col("effective_date") > day)
+    is_fixed = pl.col("index_id").is_in(fixed["index_id"].implode())
     par, weight = pl.col("par"), pl.col("weight")
     return (
         coming.drop("effective_date")
@@ -96,7 +85,7 @@ def write_cash_flows(in_force: InForce, writer: Writer) -> None:
     days = sorted(
         {known.last_date for known in in_force.record.indexes.values() if known.last_date}
     )
-    results = writer.base.overlaid(writer.folder, writer.entries)
+    results = writer.results
     parts = []
     for day in days:
         priced = results.table("bond_analytics", in_force.name, (day, day))

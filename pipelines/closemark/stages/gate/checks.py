@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from closemark.core import contracts
 from closemark.core.progress import Track, untracked
-from closemark.families.base import Stop
+from closemark.core.steps import Stop
 from closemark.quality.inspection import CHECKS
 from closemark.stages.gate.findings import failures, refresh
 from closemark.stages.gate.hits import hits
@@ -24,7 +24,7 @@ from closemark.store.inputs import Inputs
 from closemark.store.ledger import now, user
 from closemark.store.ledger_quality import QualityCheck, QualityFinding, QualityWaiver
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import Configured, FamilyRecord, IndexRecord, current_manifest
+from closemark.store.manifest import FamilyRecord, IndexRecord, current_manifest
 
 _NAMING_A_MARKET = ("currency", "base", "quote", "rate_id", "underlying")
 _ADVICE = (
@@ -59,10 +59,10 @@ def failed_checks(run: Run) -> dict[str, str]:
     found = {}
     for family in run.families:
         published = run.base.manifest.families.get(family)
-        record = (published or FamilyRecord(settings=Configured(versions=[]))).model_copy(deep=True)
+        record = (published or FamilyRecord(settings={})).model_copy(deep=True)
         ids = [index.id for index in run.chosen.values() if index.family == family]
         for index_id in set(ids) - record.indexes.keys():
-            definition = Configured.throughout(run.chosen[index_id])
+            definition = run.chosen[index_id].model_dump(mode="json")
             record.indexes[index_id] = IndexRecord(definition=definition)
         targets = dict.fromkeys(ids, run.pin.request.through or date.max)
         for _, _, failure in hits(InForce(run, family, record), targets, published=False):

@@ -9,6 +9,7 @@ from closemark.core.dates import DAY, month_end, month_start, month_starts
 from closemark.stages.gate.findings import failures
 from closemark.stages.run.plan import InForce
 from closemark.store.ledger_quality import QualityFinding
+from closemark.store.revisions import LateRows
 
 Needs = Callable[[date], set[tuple[str, str]]]
 
@@ -28,7 +29,8 @@ def hits(
     found = failures(in_force.run.context, feeds.inputs, family.feeds, since)
     if not found:
         return
-    data_ends = max(span[1] for span in map(feeds.span, family.clock_feeds) if span)
+    spans = filter(None, map(feeds.span, family.clock_feeds))
+    data_ends = max((last for _, last in spans), default=max(failure.day for failure in found))
 
     for index_id, target in targets.items():
         first, unpublished = starts[index_id]
@@ -57,7 +59,7 @@ def _is_unpublished(in_force: InForce, failure: QualityFinding) -> bool:
     base = in_force.run.base.manifest.families.get(in_force.name)
     if base is None:
         return True
-    late = {rows.batch_id for rows in base.late_rows}
+    late = {rows.batch_id for _, rows in base.about(LateRows)}
     return any(batch > base.judged_batch_id or batch in late for batch in failure.batch_ids)
 
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.errors import UsageError, unknown
+from closemark.families import with_family_names
 from closemark.pricing.quotes import CLOSE
 from closemark.stages.pipeline.preview import Latest, latest_results
 from closemark.stages.run.context import Context
@@ -32,7 +33,10 @@ def current_publication(context: Context) -> Published:
 
 def chosen_rows(family: str | None, fixing: str | None) -> pl.Expr:
     """The filter for a family and a fixing, either of which may be left open."""
-    allowed = {column.name: column.allowed for column in contracts.feed("price_reviews").columns}
+    allowed = {
+        column.name: column.allowed
+        for column in with_family_names(contracts.feed("price_reviews")).columns
+    }
     chosen = pl.lit(True)
     for name, value in (("family", family), ("fixing", fixing)):
         if value is not None:

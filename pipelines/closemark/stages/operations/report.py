@@ -21,7 +21,7 @@ from closemark.stages.queries.reader import Reader, reading
 from closemark.stages.run.context import Context
 from closemark.store import files, ledger_quality
 from closemark.store.manifest import current_manifest
-from closemark.store.warehouse import quoted
+from closemark.store.sql_text import quoted
 
 # Each is read once for all indexes. `{last_close}` keeps a bond index's rows of its last day.
 _OF_EVERY_INDEX = {

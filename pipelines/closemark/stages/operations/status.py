@@ -1,16 +1,17 @@
 """Where each index stands, and what needs an operator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
 from closemark.stages.gate.listing import gate_attention
+from closemark.stages.revisions.words import pending_revisions
 from closemark.stages.run.context import Context
 from closemark.store import query
-from closemark.store.batch_list import BatchList
 from closemark.store.ledger_schema import Batch, BondWithoutTerms, InboxFile, IndexNote, Withdrawal
-from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
-from closemark.store.warehouse import quoted
+from closemark.store.manifest import Manifest, current_manifest
+from closemark.store.revisions import LateRows
+from closemark.store.sql_text import quoted
 
 # Filled in as text: to bind a parameter, DuckDB would import Polars and pandas.
 _LAST_DAYS_DECISIONS = """
@@ -56,8 +57,8 @@ class BatchStatus:
 
 def batch_statuses(context: Context) -> list[BatchStatus]:
     manifest = current_manifest(context.layout)
-    late = [rows for record in manifest.families.values() for rows in record.late_rows]
-    states = {rows.batch_id: f"applies from {rows.applies_from}" for rows in late}
+    late = [each for record in manifest.families.values() for each in record.about(LateRows)]
+    states = {rows.batch_id: f"applies from {revision.applies_from}" for revision, rows in late}
     states |= {rows.batch_id: "pending" for rows in manifest.pending_rows}
     states |= {w.batch_id: f"withdrawn: {w.reason}" for w in context.ledger.all(Withdrawal)}
     return [
@@ -110,7 +111,7 @@ def status(context: Context) -> Status:
         "Priced bonds without terms": [_some(unknown)] if unknown else [],
         **gate_attention(context),
         "Held and rolled prices": _price_decisions(context, manifest),
-        "Pending corrections": pending_corrections(manifest.families, batches),
+        "Pending corrections": pending_revisions(manifest.families, batches),
     }
     return Status(
         manifest.publication or None,
@@ -118,28 +119,6 @@ def status(context: Context) -> Status:
         indexes,
         {heading: lines for heading, lines in attention.items() if lines},
     )
-
-
-def pending_corrections(records: Mapping[str, FamilyRecord], batches: BatchList) -> list[str]:
-    pending = []
-    for family, record in records.items():
-        for late in record.pending_rows:
-            kind = "corrected" if late.replaces else "late"
-            rows = f"{late.rows:,} {kind} row{'s' * (late.rows > 1)}"
-            batch = batches.numbered(late.batch_id)
-            source = f"{batch.path if batch else late.feed} (batch {late.batch_id})"
-            pending.append((f"{rows} of {source}", late.effect))
-        if record.settings.pending:
-            pending.append((f"the new settings, for {family}", record.settings.pending.effect))
-        for index_id, known in record.indexes.items():
-            if known.definition.pending:
-                what = f"the new definition of {index_id}"
-                pending.append((what, known.definition.pending.effect))
-    return [
-        f"Pending until `closemark restate`: {what}. The first published figure to move is in "
-        f"{effect}."
-        for what, effect in pending
-    ]
 
 
 def _price_decisions(context: Context, manifest: Manifest) -> list[str]:

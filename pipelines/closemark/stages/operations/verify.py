@@ -8,12 +8,17 @@ from pathlib import Path
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
 from closemark.families.catalogue import FAMILIES
-from closemark.stages.revisions.late import moved_figures
+from closemark.stages.revisions.trials import recalculated
+from closemark.stages.revisions.upgrades import is_known_software, upgrade_revision
+from closemark.stages.revisions.words import upgrade_in_words
 from closemark.stages.run.context import Context
+from closemark.stages.run.plan import Plan
 from closemark.stages.run.run import Run
+from closemark.stages.run.versions import code_version
 from closemark.store import files, query
 from closemark.store.manifest import Manifest, current_manifest
 from closemark.store.packs import wrong_packs
+from closemark.store.revisions import Upgrade
 
 
 @dataclass
@@ -22,6 +27,8 @@ class Verification:
     files_checked: int = 0
     indexes_recalculated: int = 0
     errors: list[str] = field(default_factory=list)
+    # For each family with published days that this software would calculate differently.
+    upgrades: list[str] = field(default_factory=list)
 
 
 def verify(context: Context, track: Track = untracked) -> Verification:
@@ -49,7 +56,7 @@ def verify(context: Context, track: Track = untracked) -> Verification:
         ]
     elif manifest.publication:
         _check_warehouse(context, result)
-        for family in manifest.families.keys() & FAMILIES.keys():
+        for family in (name for name in FAMILIES if name in manifest.families):
             _recalculate(context, manifest, family, result, track)
     return result
 
@@ -76,14 +83,29 @@ def _recalculate(
     context: Context, manifest: Manifest, family: str, result: Verification, track: Track
 ) -> None:
     run, record = Run.as_published(context, family), manifest.families[family]
-    everything = dict.fromkeys(record.indexes, date.min)
+    result.indexes_recalculated += sum(1 for known in record.indexes.values() if known.first_date)
+    plan = Plan(family=family, record=record, exact=record.code_versions == [code_version()])
+    is_known = is_known_software(record)
+    revisions = record.revisions if is_known else [upgrade_revision(run, plan, None, track)]
+    for revision in revisions:
+        if revision and isinstance(upgrade := revision.subject, Upgrade):
+            state = "is pending" if revision.is_pending else "applies to later days only"
+            result.upgrades.append(
+                f"The days up to {max(upgrade.kept_through.values())} were published before "
+                f"{upgrade_in_words(family, upgrade)}. Their files are as they were written, so "
+                f"this is no damage. The upgrade {state}."
+            )
+    if not is_known:
+        return
+
     first: dict[str, str] = {}
     counts: dict[str, int] = {}
-    for moved in moved_figures(run, family, record, everything, track, verifying=True):
-        name = moved.contract.name
-        first.setdefault(name, moved.first_in_words())
-        counts[name] = counts.get(name, 0) + len(moved.rows)
-    result.indexes_recalculated += sum(1 for known in record.indexes.values() if known.first_date)
+    plan.verifying = True
+    for table in recalculated(run, plan, dict.fromkeys(record.indexes, date.min), track):
+        if table.moved:
+            name = table.contract.name
+            first.setdefault(name, table.moved.first_in_words())
+            counts[name] = counts.get(name, 0) + len(table.moved.rows)
     result.errors += [
         f"The stored inputs do not reproduce {counts[name]:,} published rows of {name}. The first "
         f"is in {effect}. `closemark restate --dry-run --from DATE` shows the effect on the levels."

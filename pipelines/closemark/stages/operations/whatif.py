@@ -22,7 +22,8 @@ from closemark.stages.run.plan import InForce
 from closemark.stages.run.run import Inherited, Request, Run
 from closemark.store import files, ledger_quality, ledger_schema
 from closemark.store.layout import Layout
-from closemark.store.manifest import LateRows, current_manifest
+from closemark.store.manifest import current_manifest
+from closemark.store.revisions import LateRows, Revision
 
 _COPIED = (
     *(ledger_schema.Batch, ledger_schema.Withdrawal, ledger_schema.Run),
@@ -133,7 +134,9 @@ def _inherited(context: Context) -> dict[str, Inherited]:
             if batch.id > record.judged_batch_id and batch.reaches_from
             for replaces in (False, True)
         ]
-        inherited[family] = Inherited(late_rows=[*record.late_rows, *unjudged], rolled_days=days)
+        revisions = [revision for revision, _ in record.about(LateRows)]
+        revisions += (Revision(subject=rows) for rows in unjudged)
+        inherited[family] = Inherited(revisions=revisions, rolled_days=days)
     return inherited
 
 

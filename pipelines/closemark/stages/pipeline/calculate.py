@@ -9,13 +9,14 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.errors import DataError
 from closemark.core.progress import Track, untracked
-from closemark.families.base import Stop
+from closemark.core.steps import Stop
 from closemark.stages.calculation.engine import Engine, Years
 from closemark.stages.calculation.merge import MergedTable, Merger
 from closemark.stages.calculation.projection import write_cash_flows, write_next_profiles
 from closemark.stages.revisions.restating import changed_figures
 from closemark.stages.run.plan import InForce, Plan
-from closemark.stages.run.run import Run, code_version
+from closemark.stages.run.run import Run
+from closemark.stages.run.versions import code_version
 from closemark.store import files
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
 from closemark.store.results import Published, Writer, restatements_file, stamp, table_prefix
@@ -33,6 +34,8 @@ class Staged(Record):
     rows_added: int = 0
     rows_replaced: int = 0
     restated_rows: dict[str, int] = {}  # by table: those in which a published figure moves
+    restated_from: dict[str, date] = {}  # by index: the first day whose level moves
+    stands_on: list[str] = []  # the other families whose staged levels it read
     applied: list[str] = []
     stops: dict[str, Stop] = {}
     warnings: dict[str, str] = {}
@@ -54,8 +57,8 @@ def staged_results(run: Run, base: Published, staged: Mapping[str, Staged]) -> P
 def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None:
     """Run one of the family's steps, once `prepare` and the steps before it have run."""
     engine = _engine(run, family)
-    if step == list(engine.family.steps)[-1]:
-        run.save(f"{family}/staged", _stage(engine, engine.years(track)))
+    if step == engine.family.outline.steps[-1]:
+        run.save(f"{family}/staged", _stage(engine, engine.years(track, step, last_step_only=True)))
     else:
         engine.run_step(step, track)
 
@@ -63,11 +66,11 @@ def run_step(run: Run, family: str, step: str, track: Track = untracked) -> None
 def run_steps(run: Run, family: str, track: Track = untracked) -> None:
     """Run all of the family's steps, once `prepare` has."""
     engine = _engine(run, family)
-    run.save(f"{family}/staged", _stage(engine, engine.years_in_one_go(track, "calculation")))
+    run.save(f"{family}/staged", _stage(engine, engine.years(track, "calculation")))
 
 
 def _engine(run: Run, family: str) -> Engine:
-    engine = Engine(run, run.need(f"{family}/plan", Plan), run.folder / family)
+    engine = Engine(run, run.need(f"{family}/plan", Plan))
     for stale in ("proved.json", "staged.json", "waiting.parquet"):  # from an earlier attempt
         (engine.folder / stale).unlink(missing_ok=True)
     return engine
@@ -75,12 +78,13 @@ def _engine(run: Run, family: str) -> Engine:
 
 def _stage(engine: Engine, years: Years) -> Staged:
     run, plan, merger = engine.run, engine.plan, Merger(engine)
-    writer = Writer(engine.folder / "files", run.base, run.pin.id, run.synthetic)
+    writer = Writer(engine.folder / "files", engine.base, run.pin.id, run.synthetic)
     shutil.rmtree(writer.folder, ignore_errors=True)
     staged = Staged(
         record=plan.record.model_copy(deep=True),
         data_through=plan.data_through,
         applied=plan.applied,
+        stands_on=_families_beneath(engine.in_force),
     )
     with writer.in_the_background():
         _merge_years(merger, years, writer, staged)
@@ -96,13 +100,24 @@ def _stage(engine: Engine, years: Years) -> Staged:
     if staged.rows_added or staged.rows_replaced:
         staged.record.code_versions = sorted({*staged.record.code_versions, code_version()})
     calculated = [index_id for job in plan.jobs for index_id in job.targets]
-    in_force = InForce(run, plan.family, staged.record)
+    in_force = InForce(run, plan.family, staged.record, plan.beneath)
     unprojected = write_next_profiles(in_force, writer, calculated)
     if calculated:
         write_cash_flows(in_force, writer)
-    staged.files, staged.warnings = writer.entries, unprojected | engine.warnings
+    for path, entry in plan.revised.items():
+        if entry and path not in writer.entries:
+            files.share(plan.revised_folder(run, plan.family) / path, writer.folder / path)
+    staged.files, staged.warnings = plan.revised | writer.entries, unprojected | engine.warnings
     staged.stops = {i: s for i, s in engine.stops.items() if not staged.record.indexes[i].ceased}
     return staged
+
+
+def _families_beneath(in_force: InForce) -> list[str]:
+    under = {other for i in in_force.record.indexes for other in in_force.definition(i).stands_on}
+    staged = in_force.beneath.records
+    return [
+        name for name in staged if name != in_force.name and under & staged[name].indexes.keys()
+    ]
 
 
 def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -> None:
@@ -143,13 +158,15 @@ def _write(engine: Engine, writer: Writer, table: MergedTable, staged: Staged) -
         staged.rows_replaced += len(table.replaced)
     if table.moved:
         staged.restated_rows[name] = staged.restated_rows.get(name, 0) + len(table.moved.rows)
+    if table.moved and name == "index_levels":
+        firsts = table.moved.rows.group_by("index_id").agg(pl.min("date")).rows()
+        staged.restated_from = dict(firsts) | staged.restated_from
 
 
 def _drift(engine: Engine, effect: str) -> str:
-    versions = "; ".join(engine.plan.record.code_versions)
     return (
-        f"{engine.plan.family}: the stored inputs no longer give a published figure ({effect}), so "
-        f"nothing more of this family was published. It was calculated by {versions}, and this is "
-        f"{code_version()}. Go back to that version, or publish the new figures with "
-        "`closemark restate`."
+        f"{engine.plan.family}: the stored inputs no longer give a published figure ({effect}), "
+        "although the software has not changed, so nothing more of this family was published. "
+        "`closemark verify` looks for damage. If the new figure is the right one, publish it with "
+        "`closemark restate --from DATE`."
     )

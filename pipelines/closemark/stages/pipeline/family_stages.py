@@ -2,7 +2,7 @@
 
 from closemark.core.errors import ClosemarkError
 from closemark.core.progress import Track, untracked
-from closemark.families.catalogue import family_named
+from closemark.families import OUTLINES
 from closemark.stages.pipeline.calculate import run_step, run_steps
 from closemark.stages.pipeline.prepare import prepare
 from closemark.stages.pipeline.prove import prove
@@ -20,7 +20,7 @@ class Failure(Record):
 
 
 def family_stages(family: str) -> list[str]:
-    return ["prepare", *family_named(family).steps, "proofs"]
+    return ["prepare", *OUTLINES[family].steps, "proofs"]
 
 
 def run_stage(run: Run, family: str, stage: str, track: Track = untracked) -> None:

@@ -10,13 +10,13 @@ import polars as pl
 from sqlalchemy import delete
 
 from closemark.core import contracts
-from closemark.families.base import IndexDefinition
+from closemark.core.indexes import IndexDefinition
 from closemark.stages.gate import checks as gate
-from closemark.stages.operations.status import pending_corrections
 from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
 from closemark.stages.pipeline.family_stages import Failure
 from closemark.stages.pipeline.preview import keep_unpublished
 from closemark.stages.pipeline.publish import Publishing, restated
+from closemark.stages.revisions.words import pending_revisions
 from closemark.stages.run.run import Run
 from closemark.store import ledger_schema
 from closemark.store.housekeeping import tidy
@@ -65,9 +65,10 @@ def finish(run: Run) -> RunReport:
             report.errors.append(problem)
             notes |= {index.id: problem for index in indexes}
         else:
-            notes |= _report_indexes(run, indexes, staged[family], report)
+            notes |= _report_indexes(run, family, indexes, staged[family], report)
         report.errors_by_family[family] = report.errors[earlier_errors:]
-    report.overtaken = publishing.refused if publishing else []
+    if publishing and publishing.refused:
+        report.overtaken = [*publishing.refused, *publishing.held_back]
     report.closes = _closes(staged_results(run, run.base, staged), report.indexes)
     layout, request = run.context.layout, run.pin.request
     if request.restate:
@@ -77,7 +78,7 @@ def finish(run: Run) -> RunReport:
         records = current_manifest(layout).families
         if not request.publish:
             records = records | {family: each.record for family, each in staged.items()}
-        report.warnings += pending_corrections(records, run.batches)
+        report.warnings += pending_revisions(records, run.batches)
 
     with layout.lock():
         keep_unpublished(run)
@@ -129,14 +130,16 @@ def _family_problem(
         return f"{family}: the run ended before it published. Run again."
     if family in publishing.refused:
         return f"{family}: another run published it first, so this one's results went. Run again."
+    if family in publishing.held_back:
+        return f"{family}: nothing of it was published, since {publishing.held_back[family]}."
     return None
 
 
 def _report_indexes(
-    run: Run, indexes: list[IndexDefinition], staged: Staged, report: RunReport
+    run: Run, family: str, indexes: list[IndexDefinition], staged: Staged, report: RunReport
 ) -> dict[str, str]:
     """Add each index's progress and messages to the report, and return the notes to keep."""
-    published = run.base.manifest.families.get(indexes[0].family)
+    published = run.base.manifest.families.get(family)
     errors: dict[str, str] = {}
     warnings: dict[str, str] = {}
     notes: dict[str, str] = {}

@@ -1,33 +1,41 @@
-"""The first stage for a family: judge its late inputs, and plan how far to take each index."""
+"""The first stage for a family: try what has changed, and plan how far to take each index."""
 
+import shutil
 from datetime import date
 
 from closemark.core.errors import DataError, UsageError
 from closemark.core.progress import Track, untracked
-from closemark.families.base import Stop
+from closemark.core.steps import Stop
 from closemark.families.catalogue import active_indexes
 from closemark.stages.gate import checks as gate
-from closemark.stages.revisions.late import Judge, is_comparable_to_the_bit
-from closemark.stages.revisions.restating import apply_pending
-from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.pipeline.beneath import restated_beneath, waits_for_others
+from closemark.stages.revisions.restating import apply_pending, reopen
+from closemark.stages.revisions.reviser import Reviser
+from closemark.stages.run.plan import Beneath, InForce, Plan
 from closemark.stages.run.run import Run
-from closemark.store.manifest import Configured, FamilyRecord
+from closemark.stages.run.versions import code_version, software
+from closemark.store.manifest import FamilyRecord
 
 
 def prepare(run: Run, family: str, track: Track = untracked) -> None:
     request = run.pin.request
     chosen = [index for index in run.chosen.values() if index.family == family]
     _refuse_reused_ids(run, family)
-    judge = Judge(run, family, published_record(run, family), track)
-    judge.judge_rows()
-    judge.judge_settings()
+    (run.folder / family / "plan.json").unlink(missing_ok=True)  # of an earlier round
+    shutil.rmtree(Plan.revised_folder(run, family), ignore_errors=True)
+    record = published_record(run, family)
+    reviser = Reviser(run, family, record, track)
+    reviser.review_software()
+    reviser.review_rows()
+    reviser.review_settings()
     for index in chosen:
-        judge.judge_definition(index)
-    for index_id in judge.record.indexes.keys() - active_indexes(run.pin.config).keys():
-        judge.record.indexes[index_id].definition.pending = None  # it is no longer asked for
-    applied = apply_pending(judge, request.restate) if request.restate else []
-    record, again_from = judge.record, judge.again_from
-    in_force = InForce(run, family, record)
+        reviser.review_definition(index)
+    for index_id in record.indexes.keys() - active_indexes(run.pin.config).keys():
+        reviser.drop_pending_keys(index_id)  # it is no longer asked for
+    applied = apply_pending(reviser, request.restate) if request.restate and chosen else []
+    beneath = run.load("beneath", Beneath) or Beneath()
+    applied += reopen(reviser, restated_beneath(InForce(run, family, record, beneath)))
+    in_force, again_from = InForce(run, family, record, beneath), reviser.again_from
     targets, data_through = _targets(in_force, [index.id for index in chosen], again_from)
     restating = bool(request.restate and not request.restate.forward)
     for stop in gate.stops(in_force, targets, published=True) if restating else ():
@@ -38,11 +46,13 @@ def prepare(run: Run, family: str, track: Track = untracked) -> None:
         record=record,
         jobs=in_force.jobs(targets, again_from),
         data_through=data_through,
-        stops=[] if request.restate else _known_stops(in_force, targets),
+        stops=_known_stops(in_force, targets, restating=bool(request.restate)),
         roll_missing_days=request.roll_missing_days,
-        exact=restating and is_comparable_to_the_bit(record),
+        exact=restating and reviser.plan().exact,
         restating=restating,
         applied=applied,
+        revised=reviser.writer.entries,
+        beneath=beneath,
     )
     run.save(f"{family}/plan", plan)
 
@@ -60,6 +70,10 @@ def _targets(
         ):
             record.indexes[index_id].through = None
 
+    for index_id in chosen:  # what it stands on may since have got an earlier history
+        if not record.indexes[index_id].first_date and in_force.definition(index_id).stands_on:
+            record.indexes[index_id].through = None
+
     # Indexes that were not chosen are only calculated again, to where they stand.
     targets = {i: through for i in again_from if (through := record.indexes[i].through)}
     data_through = _data_through(in_force, chosen, again_from)
@@ -75,10 +89,12 @@ def _targets(
     return targets, data_through
 
 
-def _known_stops(in_force: InForce, targets: dict[str, date]) -> list[Stop]:
+def _known_stops(in_force: InForce, targets: dict[str, date], *, restating: bool) -> list[Stop]:
     records, held_up = in_force.record.indexes, in_force.family.held_up
     going_on = [i for i, target in targets.items() if target > (records[i].last_date or date.min)]
+    going_on = [] if restating else going_on
     stops = gate.stops(in_force, going_on)
+    stops += (stop for index_id in targets for stop in waits_for_others(in_force, index_id))
     for index_id in going_on if held_up else ():
         index, last = in_force.definition(index_id), records[index_id].last_date
         if held_up and (stop := held_up(index, in_force.feeds(), last, targets[index_id])):
@@ -92,8 +108,10 @@ def published_record(run: Run, family: str) -> FamilyRecord:
     if record is None:
         inherited = run.pin.request.inherited.get(family)
         return FamilyRecord(
-            settings=Configured.throughout(run.pin.config.settings),
-            late_rows=inherited.late_rows if inherited else [],
+            settings=run.pin.config.settings.model_dump(mode="json"),
+            revisions=inherited.revisions if inherited else [],
+            versions=software(),
+            code_versions=[code_version()],
         )
     return record.model_copy(deep=True)
 

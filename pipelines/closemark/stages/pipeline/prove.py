@@ -7,13 +7,15 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.errors import DataError
+from closemark.core.family import Partition
 from closemark.core.progress import Track, untracked
-from closemark.families.base import Partition, Stop
+from closemark.core.steps import Stop
 from closemark.quality.proofs import Evidence, failures
 from closemark.stages.pipeline.calculate import Staged, run_steps, staged_results
 from closemark.stages.run.plan import InForce, Plan
 from closemark.stages.run.run import Run
 from closemark.store.results import Published
+from closemark.store.revisions import LateRows
 
 # These tables are read from before the first day to prove: the day before it, and its profile.
 _LEADS = dict.fromkeys(("index_levels", "index_analytics", "rebalanced_holdings"), timedelta(14))
@@ -42,7 +44,7 @@ def prove(run: Run, family: str, track: Track = untracked) -> None:
 
 def _failed(run: Run, plan: Plan, staged: Staged, track: Track) -> list[Stop]:
     """Each index's first failure among the days that are new, or restated."""
-    in_force = InForce(run, plan.family, staged.record)
+    in_force = InForce(run, plan.family, staged.record, plan.beneath)
     results = staged_results(run, run.base, {plan.family: staged})
     unproved = dict(_unproved(plan, staged))
     if not unproved:
@@ -54,12 +56,18 @@ def _failed(run: Run, plan: Plan, staged: Staged, track: Track) -> list[Stop]:
         found = failures(_evidence(in_force, results, list(unproved), *days))
         for index_id, day, proof, detail in found.filter(pl.col("date") >= days[0]).iter_rows():
             if index_id in unproved and unproved[index_id][0] <= day <= unproved[index_id][1]:
-                reason = (
-                    f"failed the proof that {proof}: {detail}. This is a fault in closemark or in "
-                    "its stored files; run `closemark verify`, and report it."
-                )
+                reason = f"failed the proof that {proof}: {detail}. {_advice(plan, day)}"
                 stops.setdefault(index_id, Stop(index_id, day, reason))
     return list(stops.values())
+
+
+def _advice(plan: Plan, day: date) -> str:
+    if day <= max(plan.record.kept_days.values(), default=date.min):
+        return (
+            "That day's bond analytics were published before an upgrade that changes them. Take it "
+            f"up with `closemark restate --from {day} --reason …`."
+        )
+    return "This is a fault in closemark or in its stored files; run `closemark verify`, and report it."
 
 
 def _unproved(plan: Plan, staged: Staged) -> Iterator[tuple[str, tuple[date, date]]]:
@@ -84,11 +92,17 @@ def _evidence(
             columns = contracts.table(name).columns
             wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
             tables[name] = rows.select(wanted).collect(engine="in-memory")
+    if "rebalanced_holdings" in tables:
+        # What was bought before an upgrade was valued by other software than what it then earns.
+        kept = pl.col("index_id").replace_strict(
+            in_force.record.kept_days, default=None, return_dtype=pl.Date
+        )
+        tables["rebalanced_holdings"] = tables["rebalanced_holdings"].remove(pl.col("date") <= kept)
 
     indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()
     due = [pl.DataFrame(schema={"date": pl.Date, "index_id": pl.String})]
     # A calendar that was corrected only from some day on does not say which days came before it.
-    settled = [rows.applies_from for rows in in_force.record.late_rows if rows.applies_from]
+    settled = [r.applies_from for r, _ in in_force.record.about(LateRows) if r.applies_from]
     for index in indexes if max(settled, default=date.min) <= first else ():
         known = in_force.record.indexes[index.id]
         span = max(first, known.first_date or date.max), min(last, known.last_date or date.min)
@@ -107,7 +121,7 @@ def _evidence(
 def _is_built_in(in_force: InForce, partition: Partition) -> bool:
     built_in = {index.id: index for index in in_force.family.built_in}
     for index_id in {partition.parent, *partition.parts} & in_force.record.indexes.keys():
-        versions = in_force.record.indexes[index_id].definition.versions
+        versions = in_force.record.versions_of(index_id)
         own = in_force.definition(index_id).model_dump(exclude=_NEUTRAL_KEYS)
         if len(versions) > 1 or own != built_in[index_id].model_dump(exclude=_NEUTRAL_KEYS):
             return False

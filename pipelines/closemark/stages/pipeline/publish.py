@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from datetime import date
 
 import polars as pl
 
 from closemark.core import contracts
 from closemark.families.catalogue import family_named
 from closemark.report.notice import changed_levels, notice
+from closemark.stages.pipeline.beneath import held_back
 from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
-from closemark.stages.run.run import Restate, Run, code_version
+from closemark.stages.run.run import Restate, Run
+from closemark.stages.run.versions import code_version
 from closemark.store import files, publication
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now
@@ -25,6 +26,7 @@ class Publishing(Record):
 
     publication: int | None = None  # None where there was nothing new
     refused: list[str] = []  # families that another run published meanwhile
+    held_back: dict[str, str] = {}  # families that cannot be published without another, and why
 
 
 def publish(run: Run) -> Publishing:
@@ -32,9 +34,10 @@ def publish(run: Run) -> Publishing:
     if not run.pin.request.publish:
         run.save("publishing", Publishing())
         return Publishing()
+    proved = staged_families(run)
     staged = {
         family: each
-        for family, each in staged_families(run).items()
+        for family, each in proved.items()
         if each.rows_added or each.rows_replaced or each.record != base.families.get(family)
     }
     with layout.lock():
@@ -44,9 +47,12 @@ def publish(run: Run) -> Publishing:
         if result is not None and publication.is_recorded(run.context.ledger, run.pin.id):
             return result  # an earlier attempt got as far as the commit
         refused = [f for f in staged if _changed_at(current, f) != _changed_at(base, f)]
-        staged = {family: each for family, each in staged.items() if family not in refused}
+        held = held_back(run, {f: each for f, each in proved.items() if f not in refused})
+        staged = {f: each for f, each in staged.items() if f not in (*refused, *held)}
         is_due = staged or not current.publication or run.pin.last_batch_id > current.last_batch_id
-        result = Publishing(publication=run.pin.id if is_due else None, refused=refused)
+        result = Publishing(
+            publication=run.pin.id if is_due else None, refused=refused, held_back=held
+        )
         run.save("publishing", result)
         if is_due:
             manifest = _publish(run, Published.numbered(layout, current.publication), staged)
@@ -118,7 +124,7 @@ def _indexes(manifest: Manifest) -> pl.DataFrame:
     rows = []
     for family, record in manifest.families.items():
         for index_id, known in sorted(record.indexes.items()):
-            index = family_named(family).definition.model_validate(known.definition.on(date.max))
+            index = family_named(family).definition.model_validate(record.keys_on(index_id))
             if known.first_date:
                 rows.append(
                     {

@@ -15,27 +15,24 @@ from closemark.core.progress import T, Track, untracked
 from closemark.families.catalogue import family_named
 from closemark.stages.gate import checks as gate
 from closemark.stages.intake.ingest import ingest
+from closemark.stages.pipeline.beneath import begin_round
 from closemark.stages.pipeline.family_stages import ALL_STEPS, note_failure, run_stage
 from closemark.stages.pipeline.finish import RunReport, finish
 from closemark.stages.pipeline.publish import publish
-from closemark.stages.pipeline.workers import Worker, started
+from closemark.stages.pipeline.workers import run_apart
 from closemark.stages.run.context import Context
-from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.plan import Plan
 from closemark.stages.run.run import Request, Run
 
 
-def run_pipeline(
-    context: Context, request: Request, track: Track = untracked, spare: Worker | None = None
-) -> RunReport:
+def run_pipeline(context: Context, request: Request, track: Track = untracked) -> RunReport:
     request.chosen(context.config)  # wrong usage is refused before anything is stored
-    if spare:
-        spare.open(context.layout.root)
     ingested = ingest(context, track=track)
     with ExitStack() as stack:
         run = Run.begin(context, request, held_by=stack)
         stack.callback(run.clear)  # even on a full disk, where that gives the space back
         gate.check(run, track)
-        faults = _Families(run, track, spare).calculate()
+        faults = _Families(run, track).calculate(run.rounds[0]) + later_rounds(run, track)
         for _ in track([run], "Publishing"):
             publish(run)
         report = finish(run)
@@ -45,24 +42,32 @@ def run_pipeline(
     return report
 
 
+def later_rounds(run: Run, track: Track = untracked) -> list[Exception]:
+    """Calculate the indexes that stand on others, and return any faults of closemark's own."""
+    faults = []
+    for families in run.rounds[1:]:
+        begin_round(run, families)
+        faults += _Families(run, track).calculate(families)
+    return faults
+
+
 @dataclass(frozen=True)
 class _Families:
     """A run's families, as many at a time as there are cores."""
 
     run: Run
     track: Track
-    spare: Worker | None
     given_up: Event = field(default_factory=Event)  # as on Ctrl-C, which only the main thread hears
 
-    def calculate(self) -> list[Exception]:
+    def calculate(self, families: list[str]) -> list[Exception]:
         """Returns the faults of closemark's own, to be raised once the others are published."""
         # Those with the most tables take longest, and so go first.
-        families = sorted(self.run.families, key=lambda name: -len(family_named(name).tables))
+        families = sorted(families, key=lambda name: -len(family_named(name).tables))
         with ThreadPoolExecutor(cores()) as pool:
             try:
                 faults = list(pool.map(partial(self._attempt, self._prepare), families))
                 plans = list(filter(None, (self.run.load(f"{n}/plan", Plan) for n in families)))
-                long = [p.family for p in plans if InForce(self.run, p.family, p.record).is_long(p)]
+                long = [p.family for p in plans if p.in_force(self.run).is_long(p)]
                 calculate = partial(self._calculate, long)
                 faults += pool.map(partial(self._attempt, calculate), [p.family for p in plans])
             finally:
@@ -75,19 +80,12 @@ class _Families:
     def _calculate(self, long: list[str], family: str) -> None:
         """Polars and NumPy let go of the interpreter, but threads still wait for it often."""
         stages, at_once = [ALL_STEPS, "proofs"], min(len(long), cores())
-        with ExitStack() as stack:
-            worker = None
-            if family in long and at_once > 1:
-                threads = max(pl.thread_pool_size() // at_once, 1)
-                worker = stack.enter_context(started(family, threads))
-                worker.open(self.run.context.layout.root)
-            elif family not in long and self.spare:
-                worker = stack.enter_context(self.spare.if_free())
-            if worker:
-                worker.run(self.run.pin.id, family, stages, self._until_given_up)
-            else:
-                for stage in stages:
-                    run_stage(self.run, family, stage, self._until_given_up)
+        if family in long and at_once > 1:
+            root, threads = self.run.context.layout.root, max(pl.thread_pool_size() // at_once, 1)
+            run_apart(root, self.run.pin.id, family, stages, threads, self._until_given_up)
+        else:
+            for stage in stages:
+                run_stage(self.run, family, stage, self._until_given_up)
 
     def _attempt(self, work: Callable[[str], None], family: str) -> Exception | None:
         try:

@@ -65,7 +65,8 @@ def _bond(context: Context, reader: Reader, index_id: str, day: date, isin: str)
     if isin not in names["isin"]:
         raise UsageError(unknown("bond", isin, names["isin"]))
     index, own = in_force.definition(index_id, day), pl.col("isin") == isin
-    verdict = in_force.family.explain(index, in_force.feeds(day, day), isin, day)
+    results = run.base.of_indexes(family, [index_id])
+    verdict = in_force.family.explain(index, in_force.feeds(day, day), isin, day, results)
     changes = "FROM profile_changes WHERE index_id = $index AND isin = $isin"
     views = {
         "names": names.filter(own),

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from closemark.core.errors import UsageError
+from closemark.families import OUTLINES
 from closemark.report.delivery import FileFormat, encode
 from closemark.stages.queries.reader import Reader, reading
 from closemark.stages.run.context import Context
@@ -36,7 +37,7 @@ def export_day(
     _refuse_inside(context, folder)
     with reading(context) as reader:
         day, index = reader.day(index_id, day), reader.index(index_id)
-        tables = _tables(reader, index_id, day, is_short=index["family"] == "short")
+        tables = _tables(reader, index_id, day, is_short=not OUTLINES[index["family"]].holds_bonds)
     written = []
     for name, rows in tables.items():
         written.append(folder / f"{index_id}_{day:%Y%m%d}_{name}.{form}")

@@ -8,6 +8,7 @@ from closemark.core import contracts
 from closemark.core.config import validated
 from closemark.core.errors import DataError
 from closemark.core.sources import Source
+from closemark.families import OUTLINES
 from closemark.ingest.parsing import check_complete, parse
 from closemark.ingest.readers import read_bytes, read_tables
 from closemark.ingest.reading import Reading, squash
@@ -63,7 +64,8 @@ def _holdings(
     reader: Reader, index_id: str, family: str, theirs: pl.DataFrame, tolerance_bp: float
 ) -> Reconciliation:
     days = [reader.day(index_id, day) for day in theirs["date"].unique().sort()]
-    asked = {"index": index_id, "days": days, "family": family, "is_local": family != "card"}
+    is_local = not OUTLINES[family].worldwide  # all of its bonds are in the index's currency
+    asked = {"index": index_id, "days": days, "family": family, "is_local": is_local}
     closing, opening = (
         reader.frame(_HOLDINGS.format(view=view), **asked)
         for view in ("constituents", "constituents_open")

@@ -1,19 +1,16 @@
 """Replaying a published day of a short index, from the inputs that it was calculated from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
-import polars as pl
-
-from closemark.core.dates import month_end_before
 from closemark.core.errors import DataError, UsageError, unknown
-from closemark.families.base import Window
+from closemark.core.steps import Window
 from closemark.families.catalogue import all_indexes
 from closemark.families.short.definition import FAMILY, ShortIndex
-from closemark.families.short.family import SHORT
 from closemark.families.short.pulses import Pulse, pulses
+from closemark.stages.calculation.engine import Calculated, Engine
 from closemark.stages.run.context import Context
-from closemark.stages.run.plan import InForce, Job
+from closemark.stages.run.plan import Plan
 from closemark.stages.run.run import Run
 from closemark.store.manifest import FamilyRecord, Manifest, current_manifest
 
@@ -27,8 +24,13 @@ class Replay:
 def replay(context: Context, index_id: str, day: date) -> Replay:
     manifest = current_manifest(context.layout)
     record = _published(context, manifest, index_id, day)
-    in_force = InForce(Run.as_published(context, FAMILY), FAMILY, record)
-    return Replay(pulses(_last_window(in_force, index_id, day)), manifest.synthetic)
+    if day <= record.kept_days.get(index_id, date.min):
+        raise DataError(
+            f"{day} was published before an upgrade that changes it, so it cannot be replayed as "
+            f"it was. `closemark restate --from {day}` takes the upgrade up from that day."
+        )
+    run = Run.as_published(context, FAMILY)
+    return Replay(pulses(_last_window(run, record, index_id, day)), manifest.synthetic)
 
 
 def _published(context: Context, manifest: Manifest, index_id: str, day: date) -> FamilyRecord:
@@ -49,16 +51,14 @@ def _published(context: Context, manifest: Manifest, index_id: str, day: date) -
     raise DataError(f"{index_id} is not published yet. `closemark status` shows what it waits for.")
 
 
-def _last_window(in_force: InForce, index_id: str, day: date) -> Window[ShortIndex]:
+def _last_window(run: Run, record: FamilyRecord, index_id: str, day: date) -> Window[ShortIndex]:
     """The window that ends on the day, reached from the month end as a run would reach it."""
-    ((name, step),) = SHORT.steps.items()
-    job = Job(after=month_end_before(day), targets={index_id: day})
-    state = in_force.run.base.state(FAMILY, name, job.after.year)
-    for after, through in in_force.windows(job):
-        index = in_force.definition(index_id, through)
-        assert isinstance(index, ShortIndex)
-        window = Window([index], after, through, in_force.feeds(through, through))
-        carried = {n: rows.filter(pl.col("date") == after) for n, rows in state.items()}
-        window = replace(window, state=carried)
-        state = dict(step(window).state)
+    plan = Plan(family=FAMILY, record=record)
+    plan.jobs = plan.in_force(run).jobs({index_id: day}, {index_id: day})
+    engine = Engine(run, plan)
+    (step,), (*earlier, last) = engine.family.steps, engine.windows
+    for span in earlier:
+        engine.run_window(step, Calculated(span))
+    window = engine.window(step, last)
+    assert window is not None, "the day is published"
     return window

@@ -1,4 +1,4 @@
-"""Cutting the late rows of a family's new batches into the parts that are judged one by one."""
+"""Cutting the late rows of a family's new batches into the sets that are tried one by one."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -10,10 +10,11 @@ from closemark.families.catalogue import family_named
 from closemark.stages.run.run import Run
 from closemark.store.inputs import Inputs, subject
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import FamilyRecord, LateRows
+from closemark.store.manifest import FamilyRecord
+from closemark.store.revisions import LateRows
 
 
-def late_parts(run: Run, family: str, record: FamilyRecord) -> Iterator[LateRows]:
+def late_rows(run: Run, family: str, record: FamilyRecord) -> Iterator[LateRows]:
     """Days that only some indexes have published are cut by market: others still need them."""
     known = record.indexes.values()
     furthest = max(filter(None, (index.through for index in known)), default=date.min)
@@ -23,10 +24,10 @@ def late_parts(run: Run, family: str, record: FamilyRecord) -> Iterator[LateRows
         is_news = batch.feed in family_named(family).feeds
         if is_news and batch.reaches_from and batch.reaches_from <= furthest:
             for after, through in bands:
-                yield from _parts(run, batch, after, through)
+                yield from _sets(run, batch, after, through)
 
 
-def _parts(run: Run, batch: Batch, after: date, through: date) -> Iterator[LateRows]:
+def _sets(run: Run, batch: Batch, after: date, through: date) -> Iterator[LateRows]:
     layout, by_market = run.context.layout, after > date.min
     rows = (
         pl.scan_parquet(layout.batch_file(batch.feed, batch.id), glob=False)
@@ -38,11 +39,11 @@ def _parts(run: Run, batch: Batch, after: date, through: date) -> Iterator[LateR
         currencies = bonds.select("currency", _subject="isin").unique("_subject", keep="last")
         rows = rows.join(currencies.rename({"currency": "_currency"}), on="_subject", how="left")
         rows = rows.with_columns(_market=pl.coalesce("_currency", "_subject"))
-    parts = rows.group_by("_market", replaces="_replaces").agg(
+    sets = rows.group_by("_market", replaces="_replaces").agg(
         reaches_from=pl.min("_reaches"), rows=pl.len(), subjects=pl.col("_subject").unique().sort()
     )
-    for part in parts.sort("replaces", "_market").drop("_market").collect().iter_rows(named=True):
-        part["subjects"] = part["subjects"] if by_market else None
+    for own in sets.sort("replaces", "_market").drop("_market").collect().iter_rows(named=True):
+        own["subjects"] = own["subjects"] if by_market else None
         yield LateRows(
-            batch_id=batch.id, feed=batch.feed, late_after=after, late_through=through, **part
+            batch_id=batch.id, feed=batch.feed, late_after=after, late_through=through, **own
         )

@@ -1,98 +1,97 @@
-"""Applying a family's pending inputs, and listing the published figures that they change."""
+"""Applying a family's pending revisions, and listing the published figures that they change."""
 
-import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import polars as pl
 
 from closemark.core import contracts
 from closemark.core.dates import DAY
 from closemark.core.errors import UsageError
+from closemark.core.indexes import IndexDefinition
 from closemark.families.catalogue import family_named
 from closemark.stages.calculation.compare import OLD, Comparison, differs
-from closemark.stages.revisions.late import Judge
+from closemark.stages.revisions.reviser import Reviser
+from closemark.stages.revisions.words import for_clients
 from closemark.stages.run.run import Restate, Run
-from closemark.store.manifest import Configured, Version
+from closemark.stages.run.versions import differences
+from closemark.store.manifest import Keys
+from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
 
 # Their changes are listed figure by figure. Any table's old rows can be read as of a publication.
 LISTED_TABLES = ("index_levels", "index_fixings", "index_analytics")
 
 
-def apply_pending(judge: Judge, order: Restate) -> list[str]:
+def apply_pending(reviser: Reviser, order: Restate) -> list[str]:
     """Returns what was applied, in words for the notice."""
-    record, family = judge.record, judge.family
+    record, applied = reviser.record, []
     standing = {i: known.last_date for i, known in record.indexes.items() if known.last_date}
-    next_day = max(standing.values(), default=date.min) + DAY
-    applied = []
-
-    def apply(what: str, forward_from: date, index_ids: Iterable[str], first: date) -> None:
-        applied.append(f"{what}, {f'from {forward_from}' if order.forward else 'throughout'}.")
-        if not order.forward:
-            judge.calculate_again(dict.fromkeys(index_ids, first))
-
-    if not order.forward:  # whatever else, this takes up a new version's fix
-        since = judge.run.pin.request.since or date.max
-        judge.calculate_again({i: min(last, since) for i, last in standing.items()})
-    named = [rows for rows in record.late_rows if rows.batch_id in order.batch_ids]
-    for rows in named if order.batch_ids else record.pending_rows:
-        what = f"Corrected {rows.feed.replace('_', ' ')} for the {family} indexes"
-        apply(what, rows.applies_from or next_day, standing, rows.reaches_from)
+    if order.batch_ids:
+        due = [r for r, rows in record.about(LateRows) if rows.batch_id in order.batch_ids]
+    else:
+        due = [revision for revision in record.revisions if revision.is_pending]
+    # An upgrade goes first, so that no other revision has to go on from the days that it kept.
+    for revision in sorted(due, key=lambda each: not isinstance(each.subject, Upgrade)):
+        what = for_clients(reviser.family, record, revision)
         if order.forward:
-            rows.applies_from = rows.applies_from or next_day
+            _apply_forward(reviser, revision, standing)
+            applied.append(f"{what}, from {revision.applies_from}.")
         else:
-            record.late_rows.remove(rows)
-    if record.settings.pending and not order.batch_ids:
-        apply(f"The {family} indexes: {_changes(record.settings)}", next_day, standing, date.min)
-        record.settings = _applied(record.settings, next_day if order.forward else None)
-    for index_id, last in () if order.batch_ids else standing.items():
-        known = record.indexes[index_id]
-        if known.definition.pending:
-            if order.forward:
-                _refuse_change_of_market(family, known.definition)
-            # It may give up days on which others stand on the rows that they share.
-            owners = {i: _owners(family, record.indexes[i].definition) for i in standing}
-            sharing = [i for i in standing if owners[i] & owners[index_id]]
-            apply(f"{index_id}: {_changes(known.definition)}", last + DAY, sharing, date.min)
-            known.definition = _applied(known.definition, last + DAY if order.forward else None)
+            again_from = _reach(reviser, revision, standing)
+            record.absorb(revision)
+            applied += [f"{what}, throughout.", *reopen(reviser, again_from)]
+    if not order.forward:
+        reviser.calculate_again(standing)  # whatever else, the month to date is checked to the bit
+        if since := reviser.run.pin.request.since:
+            applied += reopen(reviser, dict.fromkeys(standing, since))
     return list(dict.fromkeys(applied))
 
 
-def _owners(family: str, definition: Configured) -> set[str]:
-    values = [definition.on(date.max), *([definition.pending.value] if definition.pending else [])]
-    model = family_named(family).definition
-    return {owner for value in values for owner in model.model_validate(value).owners}
+def reopen(reviser: Reviser, again_from: dict[str, date]) -> list[str]:
+    """Calculate these days again. If an upgrade had kept any of them, the notice says so."""
+    said = [
+        f"The recalculated days of the {reviser.family} indexes also take up an upgrade: "
+        f"{differences(upgrade.old, upgrade.new)}."
+        for _, upgrade in reviser.record.about(Upgrade)
+        if any(again_from.get(i, date.max) <= day for i, day in upgrade.kept_through.items())
+    ]
+    reviser.reopen(again_from)
+    return said
 
 
-def _changes(configured: Configured) -> str:
-    def differences(old: Any, new: Any, key: str) -> Iterator[str]:
-        if isinstance(old, dict) and isinstance(new, dict):
-            for name, value in new.items():
-                yield from differences(old.get(name), value, name)
-        elif old != new:
-            yield f"{key} changes from {json.dumps(old)} to {json.dumps(new)}"
-
-    assert configured.pending is not None, "only a pending change is applied"
-    return "; ".join(differences(configured.on(date.max), configured.pending.value, ""))
+def _reach(reviser: Reviser, revision: Revision, standing: dict[str, date]) -> dict[str, date]:
+    record, new = reviser.record, revision.subject
+    if not (isinstance(new, NewKeys) and new.index_id):
+        return {i: first for i, first in record.reach(revision).items() if i in standing}
+    # The index may give up days on which others stand on the rows that they share.
+    owners = {i: _index(reviser, record.keys_on(i)).owners for i in standing}
+    own = owners[new.index_id] | _index(reviser, new.keys).owners
+    return {index_id: date.min for index_id in standing if owners[index_id] & own}
 
 
-def _applied(configured: Configured, first: date | None) -> Configured:
-    assert configured.pending is not None, "only a pending change is applied"
-    if first is None:
-        return configured.amended(configured.pending.value)
-    earlier = [version for version in configured.versions if version.applies_from < first]
-    return Configured(
-        versions=[*earlier, Version(applies_from=first, value=configured.pending.value)]
-    )
+def _apply_forward(reviser: Reviser, revision: Revision, standing: dict[str, date]) -> None:
+    """From the family's next day, or for a definition from its index's."""
+    record, subject = reviser.record, revision.subject
+    last = max(standing.values(), default=date.min)
+    if isinstance(subject, Upgrade):
+        last = max(subject.kept_through.values())
+    elif isinstance(subject, NewKeys):
+        if subject.index_id:
+            last = standing[subject.index_id]
+            keys = record.keys_on(subject.index_id), subject.keys
+            _refuse_change_of_market(*(_index(reviser, each) for each in keys))
+        for earlier, new in record.about(NewKeys):  # one that has not yet applied to any day goes
+            if new.index_id == subject.index_id and (earlier.applies_from or date.min) > last:
+                record.revisions.remove(earlier)
+    revision.apply_from(revision.applies_from or last + DAY)
 
 
-def _refuse_change_of_market(family: str, definition: Configured) -> None:
-    assert definition.pending is not None, "only a pending change is applied"
-    model = family_named(family).definition
-    old, new = (
-        model.model_validate(v) for v in (definition.on(date.max), definition.pending.value)
-    )
+def _index(reviser: Reviser, keys: Keys) -> IndexDefinition:
+    index: IndexDefinition = family_named(reviser.family).definition.model_validate(keys)
+    return index
+
+
+def _refuse_change_of_market(old: IndexDefinition, new: IndexDefinition) -> None:
     moved = [key for key in type(old).model_fields if key.startswith("base_")]
     if old.owners != new.owners or any(getattr(old, key) != getattr(new, key) for key in moved):
         raise UsageError(

@@ -1,26 +1,32 @@
 """What a run is to calculate for one family, and on which version of the inputs.
 
 State is kept at calendar month ends. Every calculation goes on from one, so a night also
-calculates the month to date again, and thereby checks it against what is published.
+calculates the month to date again, and thereby checks it against what is published. The exception
+is an index whose days an upgrade has left as they were published: it goes on from the last of them.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from closemark.core import contracts
 from closemark.core.config import Settings
-from closemark.core.dates import DAY, month_end_before, month_starts
-from closemark.families.base import Family, IndexDefinition, Stop
+from closemark.core.dates import DAY, month_end_before, month_start, month_starts
+from closemark.core.family import Family
+from closemark.core.indexes import IndexDefinition
+from closemark.core.steps import Stop
 from closemark.families.catalogue import family_named
 from closemark.stages.run.run import Run
 from closemark.store.inputs import Inputs
-from closemark.store.manifest import FamilyRecord, Record
+from closemark.store.manifest import FamilyRecord, FileEntry, Record
+from closemark.store.results import Published
+from closemark.store.revisions import LateRows, NewKeys, Upgrade
 
 _ROWS_AT_ONCE, _MOST_YEARS_AT_ONCE = 600_000, 7
 _MOST_ROWS_IN_A_YEAR = 2_000_000  # a larger market is taken a quarter at a time, to spare memory
@@ -28,10 +34,23 @@ _LONG_YEARS, _LONG_ROWS = 10, 2_000_000
 
 
 class Job(Record):
-    """Indexes of one market that go on from the same month end, each to its own last day."""
+    """Indexes of one market that go on from the same checkpoint, each to its own last day."""
 
     after: date
     targets: dict[str, date]
+
+
+class Beneath(Record):
+    """The levels that a run's earlier rounds have staged, for the indexes that stand on them."""
+
+    files: dict[str, FileEntry | None] = {}  # in the run's folder `beneath`
+    records: dict[str, FamilyRecord] = {}
+    restated_from: dict[str, date] = {}  # by index
+
+    def results(self, run: Run) -> Published:
+        base = run.base.overlaid(run.folder / "beneath", self.files)
+        families = base.manifest.families | self.records
+        return Published(base.manifest.model_copy(update={"families": families}), base.files)
 
 
 class Plan(Record):
@@ -45,10 +64,33 @@ class Plan(Record):
     restating: bool = False  # published figures may change
     verifying: bool = False  # the inputs are the published ones, so no row may be added either
     applied: list[str] = []  # what a restatement applies, in words for its notice
+    # The files that an upgrade changes before any day is calculated, in `revised_folder`.
+    revised: dict[str, FileEntry | None] = {}
+    filling: bool = False  # fill in the tables and columns that the published files lack
+    beneath: Beneath = Beneath()
 
     @property
     def first_day(self) -> date:
-        return min(job.after for job in self.jobs) + DAY
+        """That of the earliest month in which any job begins."""
+        return month_start(min(job.after for job in self.jobs) + DAY)
+
+    @staticmethod
+    def revised_folder(run: Run, family: str) -> Path:
+        return run.folder / family / "revised"
+
+    def base(self, run: Run) -> Published:
+        """What the family's results are set against, and merged into."""
+        return run.base.overlaid(self.revised_folder(run, self.family), self.revised)
+
+    def in_force(self, run: Run) -> "InForce":
+        return InForce(run, self.family, self.record, self.beneath)
+
+    def without_upgrade(self) -> "Plan":
+        """As if this software had published every day."""
+        others = [each for each in self.record.revisions if not isinstance(each.subject, Upgrade)]
+        return self.model_copy(
+            update={"record": self.record.model_copy(update={"revisions": others})}
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +100,7 @@ class FeedsInForce:
     inputs: Inputs
     rolled: Mapping[str, frozenset[date]]
     through: date = date.max
+    results: Published | None = None  # of the indexes that others stand on
 
     def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         known_ahead = "reachDays" in contracts.feed(feed).properties
@@ -71,6 +114,14 @@ class FeedsInForce:
     def rolled_days(self, market: str) -> frozenset[date]:
         return self.rolled.get(market, frozenset())
 
+    def levels(self, index_ids: Sequence[str], first: date, last: date) -> pl.DataFrame:
+        contract, span = contracts.table("index_levels"), (first, min(last, self.through))
+        rows = self.results.table("index_levels", "", span) if self.results else None
+        if rows is None:
+            return contract.empty()
+        wanted = rows.filter(pl.col("index_id").is_in(list(index_ids)))
+        return wanted.select(*contract.schema).sort(contract.key).collect()
+
 
 @dataclass(frozen=True)
 class InForce:
@@ -79,6 +130,7 @@ class InForce:
     run: Run
     name: str
     record: FamilyRecord
+    beneath: Beneath = field(default_factory=Beneath)
     _inputs: dict[tuple[bool, ...], Inputs] = field(default_factory=dict)
     _definitions: dict[str, tuple[object, IndexDefinition]] = field(default_factory=dict)
 
@@ -87,30 +139,40 @@ class InForce:
         return family_named(self.name)
 
     def feeds(self, day: date = date.max, through: date = date.max) -> FeedsInForce:
-        late = self.record.late_rows
-        applying = tuple(rows.applies_on(day) for rows in late)
+        late = self.record.about(LateRows)
+        applying = tuple(revision.applies_on(day) for revision, _ in late)
         if applying not in self._inputs:
-            hidden = [rows for rows in late if not rows.applies_on(day)]
+            hidden = [rows for revision, rows in late if not revision.applies_on(day)]
             self._inputs[applying] = Inputs(self.run.context.layout, self.run.batches, hidden)
-        return FeedsInForce(self._inputs[applying], self._rolled, through)
+        return FeedsInForce(self._inputs[applying], self._rolled, through, self.results_beneath)
+
+    @cached_property
+    def results_beneath(self) -> Published:
+        return self.beneath.results(self.run)
 
     def definition(self, index_id: str, day: date = date.max) -> IndexDefinition:
         model: type[IndexDefinition] = self.family.definition
-        keys = self.record.indexes[index_id].definition.on(day)
+        keys = self.record.keys_on(index_id, day)
         read_from, index = self._definitions.get(index_id, (None, None))
         if index is None or read_from != keys:
             index = model.model_validate(keys)
             self._definitions[index_id] = dict(keys), index
         return index
 
+    def owners(self, index_ids: Iterable[str]) -> set[str]:
+        return {owner for index_id in index_ids for owner in self.definition(index_id).owners}
+
     def settings(self, day: date) -> Settings:
-        return Settings.model_validate(self.record.settings.on(day))
+        return Settings.model_validate(self.record.keys_on(None, day))
 
     @cached_property
     def origin(self) -> date | None:
         """The month end before the family's first data, where a new index goes on from."""
         spans = filter(None, map(self.feeds().span, self.family.clock_feeds))
-        return min((month_end_before(first) for first, _ in spans), default=None)
+        under = {other for i in self.record.indexes for other in self.definition(i).stands_on}
+        known = map(self.results_beneath.manifest.index_record, under)
+        firsts = [*(first for first, _ in spans), *(each and each.first_date for each in known)]
+        return min((month_end_before(first) for first in firsts if first), default=None)
 
     @cached_property
     def _rows_a_year(self) -> int:
@@ -138,12 +200,13 @@ class InForce:
     def windows(self, job: Job) -> list[tuple[date, date]]:
         """The job cut into (after, through): into stretches, and wherever the inputs change."""
         through = max(job.targets.values())
-        configured = [
-            self.record.settings,
-            *(self.record.indexes[i].definition for i in job.targets),
+        elsewhere = [
+            r for r, new in self.record.about(NewKeys) if new.index_id not in (None, *job.targets)
         ]
-        changes = [version.applies_from for each in configured for version in each.versions]
-        changes += [rows.applies_from for rows in self.record.late_rows if rows.applies_from]
+        changes = [
+            r.applies_from for r in self.record.revisions if r.applies_from and r not in elsewhere
+        ]
+        changes += [day + DAY for day in self.record.kept_days.values()]
         changes += [first for first, _ in self.stretches(job.after + DAY, through)]
         cuts = sorted({day - DAY for day in changes if job.after + DAY < day <= through})
         return list(zip([job.after, *cuts], [*cuts, through], strict=True))
@@ -154,8 +217,9 @@ class InForce:
         for index_id, target in targets.items():
             through = self.record.indexes[index_id].through
             first = min(through + DAY, again_from.get(index_id, date.max)) if through else date.min
-            if self.origin and target >= max(first, self.origin + DAY):
-                after = month_end_before(max(first, self.origin + DAY))
+            kept = self.record.kept_days.get(index_id, date.min)
+            if self.origin and target >= (first := max(first, self.origin + DAY, kept + DAY)):
+                after = max(month_end_before(first), kept)
                 grouped[self.definition(index_id).market, after][index_id] = target
         return [Job(after=after, targets=group) for (_, after), group in sorted(grouped.items())]
 

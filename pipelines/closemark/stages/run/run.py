@@ -1,12 +1,10 @@
 """A run: its request, and the inputs and base publication that it pins when it starts."""
 
-import platform
 import shutil
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,11 +12,12 @@ from pydantic import BaseModel
 
 from closemark.core.config import Config
 from closemark.core.errors import DataError, UsageError
-from closemark.families.base import IndexDefinition
+from closemark.core.indexes import IndexDefinition
 from closemark.families.catalogue import (
     FAMILIES,
     active_indexes,
     all_indexes,
+    depths,
     family_named,
     matching,
 )
@@ -28,17 +27,12 @@ from closemark.store.batch_list import BatchList
 from closemark.store.files import write_text
 from closemark.store.ledger import Ledger, now, user
 from closemark.store.ledger_schema import Batch
-from closemark.store.manifest import LateRows, Manifest, Record, current_manifest
+from closemark.store.manifest import Manifest, Record, current_manifest
 from closemark.store.publication import record_publications
 from closemark.store.results import Published
+from closemark.store.revisions import Revision
 
 M = TypeVar("M", bound=BaseModel)
-
-
-def code_version() -> str:
-    """Everything that could change a result's last bits."""
-    packages = " ".join(f"{name} {version(name)}" for name in ("closemark", "polars", "numpy"))
-    return f"{packages} {platform.system()} {platform.machine()}"
 
 
 class Restate(Record):
@@ -50,7 +44,7 @@ class Restate(Record):
 class Inherited(Record):
     """What another workspace had decided about a family's inputs."""
 
-    late_rows: list[LateRows]
+    revisions: list[Revision]  # of late rows
     rolled_days: dict[str, list[date]]  # by market
 
 
@@ -170,9 +164,41 @@ class Run:
     def chosen(self) -> dict[str, IndexDefinition]:
         return self.pin.request.chosen(self.pin.config)
 
+    @cached_property
+    def indexes(self) -> dict[str, IndexDefinition]:
+        """The chosen indexes, and in a restatement every published one that stands on any."""
+        found = dict(self.chosen)
+        published = {
+            index_id: family_named(family).definition.model_validate(record.keys_on(index_id))
+            for family, record in self.base.manifest.families.items()
+            for index_id, known in record.indexes.items()
+            if self.pin.request.restate and known.first_date
+        }
+        asked = {index.family for index in found.values()}
+        for index_id in depths(published):  # each comes after those that it stands on
+            index = published[index_id]
+            if index.family in asked or not found.keys().isdisjoint(index.stands_on):
+                found.setdefault(index_id, index)
+        return found
+
     @property
     def families(self) -> list[str]:
-        return [name for name in FAMILIES if any(i.family == name for i in self.chosen.values())]
+        return [name for name in FAMILIES if any(i.family == name for i in self.indexes.values())]
+
+    @property
+    def rounds(self) -> list[list[str]]:
+        """The families to calculate in turn, so that each index follows those that it stands on.
+
+        Most runs have one round. A family is calculated again in each round that has it.
+        """
+        depth = depths(self.indexes)
+        turns = {(depth[index_id], index.family) for index_id, index in self.indexes.items()}
+        count = max(depth.values(), default=0) + 1
+        return [[name for name in FAMILIES if (turn, name) in turns] for turn in range(count)]
+
+    def seeing(self, last_batch_id: int) -> "Run":
+        """The same run, as if no later batch had been stored."""
+        return Run(self.context, self.pin.model_copy(update={"last_batch_id": last_batch_id}))
 
     @cached_property
     def synthetic(self) -> bool:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from closemark.core.dates import DAY
 from closemark.core.errors import UsageError
+from closemark.families import OUTLINES
 
 # How long after a market's close its feeds are due, where `[deadlines]` does not say.
 GRACE = timedelta(hours=3)
@@ -33,13 +34,12 @@ _BY_CURRENCY = {
     "JPY": Close(time(15), ZoneInfo("Asia/Tokyo")),
     "AUD": Close(time(16, 30), ZoneInfo("Australia/Sydney")),
 }
-_WORLDWIDE = ("card", "short")
 
 NIGHTLY_CRON = f"{EUROPE.time.minute} {EUROPE.time.hour} * * 1-5"
 
 
 def market_close(family: str, currency: str | None) -> Close:
-    return NEW_YORK if family in _WORLDWIDE else _BY_CURRENCY.get(currency or "", NEW_YORK)
+    return NEW_YORK if OUTLINES[family].worldwide else _BY_CURRENCY.get(currency or "", NEW_YORK)
 
 
 def business_date(moment: datetime) -> date:

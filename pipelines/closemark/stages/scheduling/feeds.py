@@ -14,9 +14,11 @@ import polars as pl
 
 from closemark.core import contracts
 from closemark.core.config import Deadline
-from closemark.families.base import IndexDefinition
+from closemark.core.indexes import IndexDefinition
+from closemark.families import OUTLINES
 from closemark.families.catalogue import family_named
 from closemark.market.calendars import calendar
+from closemark.market.countries import CALENDAR_OF_CURRENCY
 from closemark.pricing.quotes import CLOSE, offered_to
 from closemark.pricing.readiness import READY_SHARE
 from closemark.stages.intake.ingest import preview
@@ -32,13 +34,6 @@ from closemark.store.manifest import current_manifest
 DAILY_FEEDS = ("prices", "fx", "underlyings")
 # A market that has had no row for this long is not awaited.
 _DORMANT_AFTER = timedelta(days=14)
-# For a market that an index needs, but whose calendar the index does not name.
-_CALENDARS = {
-    "AUD": "AUSTRALIA", "CAD": "CANADA", "CHF": "SWITZERLAND", "CNY": "CHINA", "DKK": "DENMARK",
-    "EUR": "TARGET", "GBP": "UK", "ILS": "ISRAEL", "JPY": "JAPAN", "KRW": "KOREA", "MXN": "MEXICO",
-    "MYR": "MALAYSIA", "NOK": "NORWAY", "NZD": "NEW_ZEALAND", "PLN": "POLAND", "SEK": "SWEDEN",
-    "SGD": "SINGAPORE", "USD": "US", "ZAR": "SOUTH_AFRICA",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -167,8 +162,9 @@ class _Night:
         if feed == "fx":
             return "TARGET"
         if feed == "underlyings":
-            return _CALENDARS.get(getattr(index, "local_currency", ""), "WEEKDAYS")
-        return getattr(index, "calendar", None) or _CALENDARS.get(market, "WEEKDAYS")
+            return CALENDAR_OF_CURRENCY.get(getattr(index, "local_currency", ""), "WEEKDAYS")
+        own = None if OUTLINES[index.family].worldwide else index.calendar_name
+        return own or CALENDAR_OF_CURRENCY.get(market, "WEEKDAYS")
 
     def _is_open(self, name: str) -> bool:
         return calendar(name, self._holidays).is_open(self.day)

@@ -1,7 +1,9 @@
 """The pipeline's outline, for a scheduler that must draw it without loading the calculation.
 
-Tests hold these lists equal to the contracts and the registry of families.
+A test holds the feeds equal to the contracts.
 """
+
+from closemark.families import OUTLINES
 
 FEEDS = (
     "amounts",
@@ -22,19 +24,4 @@ FEEDS = (
     "universe",
 )
 
-STAGES = {
-    "mts": ("prepare", "thresholds", "prices", "selection", "calculation", "proofs"),
-    "canada_hy": ("prepare", "prices", "selection", "calculation", "proofs"),
-    "card": ("prepare", "prices", "fixing", "calculation", "proofs"),
-    "short": ("prepare", "calculation", "proofs"),
-}
-
-QUARTER_START = "quarter start"
-
-# The stages that decide something only on certain days. But for the quarter's start, each day is
-# named as in its family's `upcoming`.
-OCCASIONS = {
-    ("mts", "thresholds"): QUARTER_START,
-    ("mts", "selection"): "Selection Day",
-    ("card", "fixing"): "fixing date",
-}
+STAGES = {name: ("prepare", *outline.steps, "proofs") for name, outline in OUTLINES.items()}

@@ -9,14 +9,15 @@ from filelock import FileLock
 from closemark.core.dates import DAY, month_end_before
 from closemark.core.errors import ClosemarkError
 from closemark.core.notices import SYNTHETIC
+from closemark.core.outline import QUARTER_START
 from closemark.core.progress import Track, untracked
+from closemark.families import OUTLINES
 from closemark.stages.pipeline.family_stages import family_stages, run_stage
 from closemark.stages.pipeline.finish import RunReport
 from closemark.stages.pipeline.sequence import run_pipeline
 from closemark.stages.run.context import Context
-from closemark.stages.run.plan import InForce, Plan
+from closemark.stages.run.plan import Plan
 from closemark.stages.run.run import Request, Run
-from closemark.stages.scheduling.outline import OCCASIONS, QUARTER_START
 from closemark.store.files import write_text
 from closemark.store.results import Published, restatements_file
 
@@ -46,7 +47,7 @@ def reason_to_skip(run: Run, family: str, stage: str) -> str | None:
     """Why the stage needs no task of its own in this run. The next task then runs it first."""
     if family not in run.families:
         return f"No index of {family} is switched on."
-    occasion, plan = OCCASIONS.get((family, stage)), run.load(f"{family}/plan", Plan)
+    occasion, plan = OUTLINES[family].occasions.get(stage), run.load(f"{family}/plan", Plan)
     if plan is None or stage == family_stages(family)[-1]:
         return None
     if not plan.jobs:
@@ -57,7 +58,7 @@ def reason_to_skip(run: Run, family: str, stage: str) -> str | None:
 
 
 def _reaches(run: Run, plan: Plan, occasion: str) -> bool:
-    in_force = InForce(run, plan.family, plan.record)
+    in_force = plan.in_force(run)
     for job in plan.jobs:
         for index_id, target in job.targets.items():
             through = plan.record.indexes[index_id].through

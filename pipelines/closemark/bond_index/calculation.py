@@ -1,0 +1,187 @@
+"""The last step of every bond family: from prices and holdings to analytics and levels."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from closemark.bond_index import changes, costs, levels, purchases, status, valuation
+from closemark.bond_index.averages import averages
+from closemark.bond_index.costs import COSTS
+from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.holdings import INDEX_DAY, Holdings
+from closemark.bond_index.levels import LEVELS, TOTAL_RETURN
+from closemark.bond_index.marks import MARKS, bond_analytics, mark
+from closemark.bond_index.method import Chaining, Method
+from closemark.bond_index.prices import Prices
+from closemark.bond_index.purchases import PURCHASES
+from closemark.bond_index.valuation import OLD, Valued
+from closemark.core import contracts
+from closemark.core.arithmetic import share
+from closemark.core.steps import Outcome, State, Step, Stop, Window
+from closemark.pricing.quotes import CLOSE
+
+PUBLISHED_PLACES = 4
+
+_TABLES = (
+    *("index_analytics", "bond_analytics", "constituents", "rebalanced_holdings"),
+    *("contributions", "profile_changes"),
+)
+# What each way of chaining publishes and carries besides.
+_MORE_TABLES = {Chaining.DIVISOR: ["index_fixings"], Chaining.MONTH_TO_DATE: ["hedges"]}
+_MORE_STATE = {Chaining.DIVISOR: [COSTS], Chaining.MONTH_TO_DATE: [PURCHASES]}
+
+
+# A family's own tables, each made from the valued holdings.
+OwnTables = Mapping[str, Callable[[Valued], pl.DataFrame]]
+
+
+def calculation_step(method: Method, own_tables: OwnTables) -> Step:
+    states = [MARKS, LEVELS, *_MORE_STATE.get(method.chaining, [])]
+
+    def calculate(window: Window[BondIndex], prices: Prices, holdings: Holdings) -> Outcome[None]:
+        if prices.days.is_empty():
+            return Outcome(None, state={s: window.at_closes(s, prices.days, []) for s in states})
+        return _Calculation(window, method, own_tables, prices, holdings).outcome()
+
+    tables = ["index_levels", *_MORE_TABLES.get(method.chaining, []), *_TABLES, *own_tables]
+    return Step(calculate, publishes=tables, carries=states)
+
+
+@dataclass
+class _Calculation:
+    window: Window[BondIndex]
+    method: Method
+    own_tables: OwnTables
+    prices: Prices
+    holdings: Holdings
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    state: dict[State, pl.DataFrame] = field(default_factory=dict)
+    stops: list[Stop] = field(default_factory=list)
+
+    def outcome(self) -> Outcome[None]:
+        window, method, family = self.window, self.method, self.window.indexes[0].family
+        self.dates = self.prices.days["date"]
+        self.marks = mark(window, method, self.holdings.to_mark(self.prices), self.dates)
+        self.tables["bond_analytics"] = bond_analytics(self.marks, family, method)
+        self.state[MARKS] = self.marks.state
+        if len(days := self._index_days()):
+            valued = self._valued(days)
+            gaps = status.gaps_met(valued, self.prices.gaps, method)
+            chain: dict[Chaining, Callable[[Valued], Valued]] = {
+                Chaining.DIVISOR: self._by_divisor,
+                Chaining.DAILY_RETURN: self._by_daily_return,
+                Chaining.MONTH_TO_DATE: self._month_to_date,
+            }
+            valued = chain[method.chaining](valued.with_days(status.statuses(valued, gaps, method)))
+            self._publish(valued, family)
+            self.stops[:0] = status.waits(gaps)
+            if limit_bp := window.settings.prices.max_held_impact_bp:
+                self.stops += status.beyond_held_limit(valued, limit_bp)
+        return Outcome(None, self.tables, self.state, self.stops)
+
+    def _index_days(self) -> pl.DataFrame:
+        """The days of the indexes that are still going, numbered by `day`."""
+        indexes = pl.DataFrame(
+            [(i.id, i.basis.name, i.currency, i.is_hedged) for i in self.window.indexes],
+            ["index_id", "basis", "index_currency", "is_hedged"],
+            orient="row",
+        )
+        days = self.holdings.days.join(indexes, on="index_id", maintain_order="left")
+        return days.with_row_index("day")
+
+    def _valued(self, days: pl.DataFrame) -> Valued:
+        """The holdings with their values, and the days with `market_value` and `cash`."""
+        window, method = self.window, self.method
+        valued, unmarked = valuation.at_marks(days, self.holdings.on(days), self.marks)
+        if not method.is_month_to_date:  # a bond has no marks once it has been repaid
+            unmarked = valuation.not_yet_repaid(window, unmarked)
+        self.stops += [*valuation.unvalued(window, method, unmarked), *valuation.revived(valued)]
+        if method.is_month_to_date:
+            followed = purchases.follow(window, method, valued, self.marks)
+            valued, self.state[PURCHASES] = followed.valued, followed.state
+            self.tables["hedges"] = followed.hedges
+            self.stops += followed.stops
+        valued = valuation.with_values(valued)
+        return valued.with_days(
+            valued.totals(market_value=pl.col("market_value"), cash=pl.col("cash"))
+        )
+
+    def _with_opening_value(self, valued: Valued) -> Valued:
+        opening = valued.weighted_totals(OLD, opening_value=pl.col("previous_value"))
+        return valued.with_days(opening.select(pl.when(pl.all() != 0).then(pl.all())))
+
+    def _by_daily_return(self, valued: Valued) -> Valued:
+        valued = self._with_opening_value(valued)
+        self.tables["contributions"] = changes.repayment_gains(valued)
+        return valued.with_days(levels.by_daily_return(self.window, valued))
+
+    def _by_divisor(self, valued: Valued) -> Valued:
+        window, method, day = self.window, self.method, pl.col("date")
+        strikes_early = day < method.strikes_early_before
+        for fixing in method.early_fixings[:1]:
+            strikes_early &= pl.col(f"fixed_{fixing}")
+        previous_day = day.replace_strict(self.dates, self.dates.shift(fill_value=window.after))
+        valued = self._with_opening_value(valued).with_days(
+            valued.days.select(strikes_early=strikes_early, previous_day=previous_day)
+        )
+        traded = costs.trades(valued, method)
+        valued = valued.with_days(levels.by_divisor(window, valued, traded, method))
+
+        shares, carried = costs.cost_shares(traded), window.carried(COSTS)
+        self.state[COSTS] = window.at_closes(COSTS, shares, self.dates.to_list())
+        shares = pl.concat([shares, carried.with_columns(date=window.after)], how="diagonal")
+        parts = costs.cost_contributions(shares, valued.days), changes.repayment_gains(valued)
+        contributions = pl.concat(map(contracts.table("contributions").conform, parts))
+        self.tables["contributions"] = contributions.group_by(
+            *INDEX_DAY, "isin", maintain_order=True
+        ).sum()
+        self.tables["index_fixings"] = _fixing_levels(valued.days, method)
+        return valued
+
+    def _month_to_date(self, valued: Valued) -> Valued:
+        """Nothing is traded within a month, so its days' returns multiply to that on its opening."""
+        valued = purchases.with_local_values(valued)
+        days = valued.days.hstack(purchases.worth(valued))
+        opening, closing = pl.col("previous_hedged"), pl.col("hedged")
+        days = days.hstack(levels.by_return(self.window, days, TOTAL_RETURN, opening, closing))
+        days = days.with_columns(
+            _return_pct(pl.col(kind), pl.col(f"previous_{kind}")).alias(f"{kind}_return_pct")
+            for kind in ("local", "unhedged")
+        )
+        valued = replace(valued, days=days)
+        self.tables["contributions"] = purchases.contributions(valued)
+        return valued
+
+    def _publish(self, valued: Valued, family: str) -> None:
+        days, level = valued.days, pl.col("total_return_level")
+        self.state[LEVELS] = self.window.at_closes(LEVELS, days, self.dates.to_list())
+        self.tables |= {
+            "index_levels": days.with_columns(
+                published_level=level.round(PUBLISHED_PLACES, mode="half_away_from_zero"),
+                return_pct=_return_pct(level, pl.col("previous_total_return_level")),
+                rebalanced="is_rebalance",
+            ),
+            "index_analytics": days.select(*INDEX_DAY, "cash").hstack(
+                averages(valued, self.method)
+            ),
+            "profile_changes": changes.profile_changes(valued),
+            **valuation.published_holdings(valued, family),
+            **{name: make(valued) for name, make in self.own_tables.items()},
+        }
+
+
+def _return_pct(now: pl.Expr, before: pl.Expr) -> pl.Expr:
+    return pl.when(~pl.col("is_first")).then(100 * share(now - before, before))
+
+
+def _fixing_levels(days: pl.DataFrame, method: Method) -> pl.DataFrame:
+    """The close, and each earlier fixing that had quotes, from an index's second day."""
+    figures = ("price_level", "total_return_level", "status")
+    early = (
+        days.filter(f"fixed_{fixing}", ~pl.col("is_first")).select(
+            *INDEX_DAY, **{name: f"{name}_{fixing}" for name in figures}, fixing=pl.lit(fixing)
+        )
+        for fixing in method.early_fixings
+    )
+    return pl.concat([*early, days.select(*INDEX_DAY, *figures, fixing=pl.lit(CLOSE))])

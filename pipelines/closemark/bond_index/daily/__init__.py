@@ -1,0 +1,1 @@
+"""Indexes whose bonds are judged at every close."""

@@ -1,0 +1,95 @@
+"""A daily index's rules on frozen inputs: its next profile, and the explanation of a bond.
+
+The rules run on past a day as if no more news came, and every quoted bond stayed quoted.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from closemark.bond_index.amounts import unsunk_share
+from closemark.bond_index.daily.rules import UNLISTED, DailyRules, Index, Membership
+from closemark.bond_index.selection import Screen, findings
+from closemark.bonds.terms import lives
+from closemark.core.dates import DAY
+from closemark.core.family import Explanation
+from closemark.core.lookup import looked_up
+from closemark.core.steps import Feeds, Results
+from closemark.pricing.quotes import latest
+
+_WHY = pl.concat_str("rule", "reason", separator=": ")
+
+
+def next_profiles(
+    rules: DailyRules[Index], indexes: Sequence[Index], feeds: Feeds, day: date, results: Results
+) -> pl.DataFrame:
+    """index_id, isin, par and reason, for the holdings that would open next month."""
+    calendar = indexes[0].index_calendar(feeds)
+    days = calendar.days(day, calendar.last_day(day))
+    is_stale = pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False)
+    marks = results("bond_analytics", day, day).select("isin", "clean_price", is_stale=is_stale)
+    is_fresh = pl.col("date").gt(day) | ~pl.col("is_stale")
+    grid = looked_up(rules.facts(feeds, days, known_by=day), marks, ["isin"])
+    screen = Screen(grid.with_columns(fresh_price=pl.when(is_fresh).then("clean_price")))
+    sunk = unsunk_share(feeds.rows("schedules"), day, days[-1])
+    bonds = looked_up(grid.filter(date=days[-1]), sunk, ["isin"])
+    par = bonds["available"] * bonds["unsunk"].fill_null(1.0)
+
+    held, profiles = results("constituents", day, day).filter(pl.col("market_value") != 0), []
+    for index in indexes:
+        membership = Membership(rules, index)
+        was_held = bonds["isin"].is_in(held.filter(index_id=index.id)["isin"].implode())
+        before = np.where(was_held, membership.member, UNLISTED).astype(np.int8)
+        verdicts = membership.verdicts(screen, before, len(days))
+        # A bond that joins is explained by the last verdict that kept it out.
+        last_out = np.take_along_axis(verdicts, latest(~membership.holds(verdicts)), axis=0)[-1]
+        profiles.append(
+            membership.why(last_out, verdicts[-1]).select(
+                index_id=pl.lit(index.id),
+                isin=bonds["isin"],
+                par=par * pl.Series(membership.holds(verdicts[-1])),
+                reason=_WHY,
+            )
+        )
+    return pl.concat(profiles)
+
+
+def explain(
+    rules: DailyRules[Index], index: Index, feeds: Feeds, isin: str, day: date, results: Results
+) -> Explanation:
+    """The verdict at the day's close. Members are kept on easier terms, so it replays the past."""
+    calendar, membership = index.index_calendar(feeds), Membership(rules, index)
+    day = calendar.shift(day + DAY, -1)
+    life = lives(feeds.rows("bonds").filter(isin=isin)).row(0, named=True)
+    days = calendar.days(min(day, life["sold_on"]), max(day, life["matures_on"]))
+    prices = pl.concat(
+        feeds.rows("prices", date(year, 1, 1), min(day, date(year, 12, 31))).filter(isin=isin)
+        for year in range(days[0].year, day.year + 1)
+    )
+    reviews = feeds.rows("price_reviews", days[0], day)
+    grid = rules.closes.with_quotes(
+        rules.facts(feeds, days, day, [isin]), prices, reviews, verify=True
+    )
+    fresh = pl.col("fresh_price")
+    grid = grid.with_columns(
+        pl.when(pl.col("date") > day).then(fresh.forward_fill()).otherwise(fresh)
+    )
+
+    verdicts = membership.verdicts(Screen(grid), np.array([UNLISTED], np.int8), len(days))[:, 0]
+    member, now = membership.holds(verdicts), days.search_sorted(day) + 1  # day 0 is before all
+
+    def change_at(close: int) -> str:
+        why = membership.why(verdicts[[close - 1]], verdicts[[close]]).select(_WHY).item()
+        return f"{'joins' if member[close] else 'leaves'}: {why}"
+
+    note = rules.out_of_market if verdicts[now] == UNLISTED else ""
+    if member[now] != member[now - 1]:
+        earns = "earns from the next day" if member[now] else "still earned this day's return"
+        note = f"At this close it {change_at(now)}. It {earns}."
+    book = list(rules.eligibility(index).values())
+    found = findings(book, grid[now - 1], is_member=bool(member[now - 1]))
+    for close in (now + np.flatnonzero(member[now:] != member[now]))[:1].tolist():
+        return Explanation(day, found, days[close - 1], change_at(close), note)
+    return Explanation(day, found, note=note)

@@ -1,0 +1,61 @@
+"""What the engine asks of a bond index's definition."""
+
+from abc import abstractmethod
+from datetime import date
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+
+from closemark.core.indexes import Currency, IndexDefinition
+from closemark.core.steps import Feeds
+from closemark.market.calendars import Calendar, Days, calendar
+
+Side = Literal["bid", "mid"]
+
+
+class Basis(NamedTuple):
+    """How an index prices its bonds. Indexes on one basis share their bonds' marks."""
+
+    price_side: Side
+    settlement_days: int
+    place: str  # such as EUR/TARGET
+    settles_on_month_end: bool = False  # a month's last index day settles on its last calendar day
+
+    @property
+    def name(self) -> str:
+        return f"{self.price_side} T+{self.settlement_days} {self.place}"
+
+    def settlement(self, days: Days, index_days: Calendar) -> Days:
+        """The settlement date of each of these index days."""
+        settles = index_days.shift_all(days, self.settlement_days)
+        if not self.settles_on_month_end:
+            return settles
+        next_month = (days.astype("datetime64[M]") + 1).astype("datetime64[D]")
+        return np.where(index_days.shift_all(days, 1) >= next_month, next_month - 1, settles)
+
+    def settlement_on(self, day: date, index_days: Calendar) -> date:
+        return cast(date, self.settlement(np.array([day], "datetime64[D]"), index_days).item())
+
+
+class BondIndex(IndexDefinition):
+    currency: Currency
+    base_date: date
+
+    @property
+    @abstractmethod
+    def basis(self) -> Basis: ...
+
+    @property
+    @abstractmethod
+    def calendar_name(self) -> str: ...
+
+    @property
+    def is_hedged(self) -> bool:
+        return False
+
+    @property
+    def owners(self) -> frozenset[str]:
+        return super().owners | {self.basis.name}
+
+    def index_calendar(self, feeds: Feeds) -> Calendar:
+        return calendar(self.calendar_name, feeds.rows("holidays"))

@@ -1,0 +1,60 @@
+"""A bond family, put together from its prices, its rules and its method."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from types import ModuleType
+from typing import Any, TypeVar
+
+import polars as pl
+
+from closemark.bond_index.calculation import OwnTables, calculation_step
+from closemark.bond_index.daily import members
+from closemark.bond_index.daily import outlook as daily_outlook
+from closemark.bond_index.daily.rules import DailyRules
+from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.method import Method
+from closemark.bond_index.monthly import outlook as monthly_outlook
+from closemark.bond_index.monthly import profiles
+from closemark.bond_index.monthly.rules import MonthlyRules
+from closemark.bond_index.outlook import valued_profiles
+from closemark.core.family import Family
+from closemark.core.outline import Outline
+from closemark.core.steps import Feeds, Results, Step
+
+Index = TypeVar("Index", bound=BondIndex)
+
+
+def bond_family(
+    outline: Outline,
+    definition: type[Index],
+    price_steps: Sequence[Step],
+    rules: MonthlyRules[Index] | DailyRules[Index],
+    method: Method,
+    own_tables: OwnTables | None = None,
+    **others: Any,
+) -> Family[Index]:
+    """The last of `price_steps` gives `Prices`. `others` are the rest of the fields of `Family`."""
+    outlook: ModuleType
+    if isinstance(rules, MonthlyRules):
+        outlook, selection = monthly_outlook, profiles.selection_step(rules)
+        others["upcoming"] = partial(monthly_outlook.upcoming, rules)
+    else:
+        outlook, selection = daily_outlook, members.selection_step(rules)
+
+    def project(
+        indexes: Sequence[Index], feeds: Feeds, day: date, results: Results
+    ) -> pl.DataFrame:
+        coming = outlook.next_profiles(rules, indexes, feeds, day, results)
+        return valued_profiles(coming, method, indexes, feeds, day, results)
+
+    return Family(
+        outline,
+        definition,
+        steps=[*price_steps, selection, calculation_step(method, own_tables or {})],
+        clock_feeds=("prices",),
+        days=lambda index, feeds, first, last: index.index_calendar(feeds).days(first, last),
+        project=project,
+        explain=partial(outlook.explain, rules),
+        **others,
+    )

@@ -1,0 +1,45 @@
+"""The policies by which a family has its holdings valued."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from enum import Enum, auto
+
+
+class Chaining(Enum):
+    """How one level leads to the next."""
+
+    # Value over a divisor. Cash is reinvested overnight, and a rebalance pays the spread.
+    DIVISOR = auto()
+    # Each day's return on the previous close. Cash is reinvested overnight, and trading is free.
+    DAILY_RETURN = auto()
+    # The return on the values at the last rebalance, until the next. Cash is held meanwhile, and
+    # the bonds may be in any currency, hedged or not. There is no price level.
+    MONTH_TO_DATE = auto()
+
+
+class Average(Enum):
+    """What a bond's measure is weighted by, in its index's average."""
+
+    BY_VALUE = auto()
+    BY_PAR = auto()
+    BY_VALUE_AND_DURATION = auto()
+
+
+@dataclass(frozen=True)
+class Method:
+    chaining: Chaining
+    holdable: str  # what a bond must be to be valued, in words for an operator
+    averages: Mapping[str, Average] = field(default_factory=dict)  # the rest are by value
+    averages_after_close: bool = False  # else of the holdings that earned the day
+    reads_schedules: bool = False  # else only fixed-rate bullets are valued, to final maturity
+    # For `Chaining.DIVISOR`: the times before the close that have levels, and the first day on
+    # which a rebalance is struck on the close and not on the earliest of them.
+    early_fixings: tuple[str, ...] = ()
+    strikes_early_before: date = date.min
+    # For `Chaining.MONTH_TO_DATE`: held cash earns deposit rates in months before this day.
+    cash_earns_before: date = date.min
+
+    @property
+    def is_month_to_date(self) -> bool:
+        return self.chaining is Chaining.MONTH_TO_DATE

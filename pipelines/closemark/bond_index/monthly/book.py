@@ -1,0 +1,97 @@
+"""From an index's profiles to its holdings on each day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from closemark.bond_index.holdings import INDEX_DAY, Holdings
+from closemark.bond_index.monthly.rules import OFFICIAL, MonthlyRules, Timetable
+from closemark.core.lookup import joined, looked_up
+
+# A profile is known by its month, which a corrected holiday cannot move.
+MONTH = pl.col("effective_date").dt.month_start().alias("month")
+INDEX_MONTH = ("index_id", "month")
+
+_BOND = (*INDEX_MONTH, "isin")
+_LIST = (*INDEX_MONTH, "kind")
+
+
+def last_word(profiles: pl.DataFrame) -> pl.DataFrame:
+    """Each index's profile for each `month`: the official one if there is one, else its own."""
+    is_official = pl.col("source") == "official"
+    rows = profiles.with_columns(MONTH)
+    return rows.filter(is_official == is_official.any().over(INDEX_MONTH)).unique(_BOND)
+
+
+@dataclass(frozen=True)
+class Book(Holdings):
+    """Every day of a month holds the same bonds, so each list of them is kept once.
+
+    A day's `month` and `kind` name its list. The kind is opening, ordinary or rebalance. The
+    month, whose first index day is `effective_date`, is that of the profile held after the close.
+    """
+
+    lists: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        rules: MonthlyRules[Any],
+        days: pl.DataFrame,
+        timetable: Timetable[Any],
+        profiles: pl.DataFrame,
+        selections: pl.DataFrame,
+    ) -> "Book":
+        month, is_first = pl.col("date").dt.month_start(), pl.col("is_first")
+        next_day = pl.lit(pl.Series(timetable.calendar.shift_all(days["date"].to_numpy(), 1)))
+        ends_month = next_day.dt.month_start() > month
+        days = days.with_columns(
+            is_rebalance=ends_month & ~is_first,
+            # A month's last close buys the next month's profile.
+            month=pl.when(ends_month).then(month.dt.offset_by("1mo")).otherwise(month),
+            kind=pl.when(is_first)
+            .then(pl.lit("opening"))
+            .when(ends_month)
+            .then(pl.lit("rebalance"))
+            .otherwise(pl.lit("ordinary")),
+        )
+        effective_date = timetable.calendar.shift_all(days["month"].to_numpy(), 0)
+        days = days.with_columns(effective_date=pl.Series(effective_date))
+        book = last_word(profiles).select(*_BOND, "par", "source")
+        opening = book.join(days.filter(is_first), on=INDEX_MONTH, how="semi")
+        lists = [
+            book.select(*_BOND, kind=pl.lit("ordinary"), old_par="par", new_par="par"),
+            opening.select(*_BOND, kind=pl.lit("opening"), old_par=0.0, new_par="par"),
+            _rebalances(rules, book, selections, days.filter("is_rebalance")),
+        ]
+        return cls(days, pl.concat(lists, how="diagonal").sort(*_LIST, "isin"))
+
+    def on(self, days: pl.DataFrame) -> pl.DataFrame:
+        return joined(days.select(*INDEX_DAY, "day", "month", "kind"), self.lists, _LIST).drop(
+            "month", "kind"
+        )
+
+
+def _rebalances(
+    rules: MonthlyRules[Any], book: pl.DataFrame, selections: pl.DataFrame, days: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each bond in a month's profile or the one before, with the reason for a change."""
+    old = book.select("index_id", pl.col("month").dt.offset_by("1mo"), "isin", old_par="par")
+    rows = (
+        old.join(book.select(*_BOND, new_par="par"), on=_BOND, how="full", coalesce=True)
+        .join(days, on=INDEX_MONTH, how="semi")
+        .with_columns(pl.col("old_par", "new_par").fill_null(0.0))
+    )
+    verdicts = selections.select("index_id", MONTH, "isin", "rule", "reason")
+    rows = looked_up(rows, book.select(*INDEX_MONTH, "source").unique(INDEX_MONTH), INDEX_MONTH)
+    return looked_up(rows, verdicts, _BOND).select(
+        *(*_BOND, "old_par", "new_par"),
+        kind=pl.lit("rebalance"),
+        reason=pl.when(source="official")
+        .then(pl.lit(OFFICIAL))
+        .when(pl.col("old_par") != 0, pl.col("new_par") != 0)
+        .then(pl.lit(rules.resized))
+        .otherwise(pl.concat_str("rule", "reason", separator=": "))
+        .fill_null(rules.no_longer_a_candidate),
+    )

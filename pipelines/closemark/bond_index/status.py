@@ -1,0 +1,71 @@
+"""Whether each day's level is firm or indicative, or the index must wait for better prices."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from closemark.bond_index.holdings import INDEX_DAY, first_of_each
+from closemark.bond_index.method import Method
+from closemark.bond_index.prices import wait_for_prices
+from closemark.bond_index.valuation import IS_CONSTITUENT, KEPT, Valued
+from closemark.core.arithmetic import divide
+from closemark.core.steps import Stop
+
+INDICATIVE_ABOVE = 0.75  # of an index's bonds held at a fixing: MTS pricing 3.1.2
+
+
+def gaps_met(valued: Valued, gaps: pl.DataFrame, method: Method) -> pl.DataFrame:
+    """Each index day's gaps: in its own currency, or in those of its bonds if it has several."""
+    if not method.is_month_to_date:
+        return valued.days.rename({"index_currency": "currency"}).join(
+            gaps, on=["date", "currency"], maintain_order="left"
+        )
+    rows = valued.rows.filter(pl.col("date").is_in(gaps["date"].implode()))
+    rows = rows.join(gaps, on=["date", "currency"], maintain_order="left")
+    return rows.filter(pl.when("is_rolled").then(IS_CONSTITUENT).otherwise(~pl.col("redeemed")))
+
+
+def waits(gaps: pl.DataFrame) -> Iterator[Stop]:
+    return (wait_for_prices(*row) for row in first_of_each(gaps.remove("is_rolled"), "shortfall"))
+
+
+def statuses(valued: Valued, gaps: pl.DataFrame, method: Method) -> pl.DataFrame:
+    """For each day, `status` at the close and `status_11:00` and so on before it."""
+    times = ["", *(f"_{fixing}" for fixing in method.early_fixings)]
+    held = {f"held{time}": pl.col(f"held{time}") for time in times}
+    counts = valued.weighted_totals(pl.col("kept_par") > 0, bonds=pl.ones(pl.len()), **held)
+    is_rolled = pl.int_range(pl.len()).is_in(
+        gaps.filter("is_rolled")["day"].cast(pl.Int64).implode()
+    )
+    return counts.select(
+        pl.when(
+            (pl.col(f"held{time}") > INDICATIVE_ABOVE * pl.col("bonds")) | (is_rolled & (not time))
+        )
+        .then(pl.lit("indicative"))
+        .otherwise(pl.lit("firm"))
+        .alias(f"status{time}")
+        for time in times
+    )
+
+
+def beyond_held_limit(valued: Valued, limit_bp: float) -> Iterator[Stop]:
+    """A wait for each index that its held prices move by more than `max_held_impact_bp`.
+
+    Any of the held bids may be the true one, so a rise does not offset a fall.
+    """
+    held = valued.with_columns(*valued.of_marks("held_points"))
+    held = held.only(pl.col("held_points").is_not_null(), pl.col("market_value") > 0)
+    held = held.with_columns(*held.of_days(valued.days.select(whole="market_value")))
+    impact = 1e4 * divide(KEPT * pl.col("spot") * pl.col("held_points"), pl.col("whole"))
+    sums = held.totals(up=impact.clip(0), down=(-impact).clip(0))
+    days = valued.days.select(*INDEX_DAY, worst_bp=sums.max_horizontal())
+    for index_id, day, worst_bp in first_of_each(
+        days.filter(pl.col("worst_bp") > limit_bp), "worst_bp"
+    ):
+        own = held.rows.filter(index_id=index_id, date=day).sort(-impact.abs(), "isin")["isin"]
+        named = ", ".join(own.head(3)) + (f" and {len(own) - 3} more" if len(own) > 3 else "")
+        reason = (
+            f"held prices ({named}) move it by {worst_bp:.1f} bp, and max_held_impact_bp is "
+            f"{limit_bp:g}. See `closemark prices list`, then accept, override or roll them."
+        )
+        yield Stop(index_id, day, reason, waiting=True)

@@ -1,0 +1,56 @@
+"""From the bonds that an index selects to the par that it holds of each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from closemark.core.arithmetic import divide
+from closemark.core.lookup import looked_up
+from closemark.core.steps import Stop
+
+OCCASION = ("date", "effective_date")
+FIXING = ("index_id", *OCCASION)
+# A group that is held whole keeps its par exactly, or a solver's rounding would be a trade.
+_SAME_WEIGHT = 1e-12
+
+
+class ProfileKey(NamedTuple):
+    """One fixing of one index's profile. In frames, its columns are `FIXING`."""
+
+    index_id: str
+    fixed_on: date  # the day whose data is used
+    effective_date: date  # the first index day of the month in which the profile is held
+
+
+def key_frame(keys: Sequence[ProfileKey]) -> pl.DataFrame:
+    schema = dict(zip(FIXING, (pl.String, pl.Date, pl.Date), strict=True))
+    return pl.DataFrame([tuple(key) for key in keys], schema, orient="row")
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The profiles of some keys. By default an index holds each selected bond's whole `par`."""
+
+    # For each key and candidate: `isin`, `selected`, `rule`, `reason` and `par`.
+    verdicts: pl.DataFrame
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # the family's own, by key
+    faults: Mapping[ProfileKey, Stop] = field(default_factory=dict)
+    # For the faults that are only a want of prices: the first day on which any bond had one.
+    priced_from: Mapping[ProfileKey, date | None] = field(default_factory=dict)
+    warnings: Mapping[ProfileKey, str] = field(default_factory=dict)
+
+
+def in_groups(verdicts: pl.DataFrame, groups: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+    """Scale `par` so that each group goes from its `universe_weight` to its `weight`.
+
+    Within a group, bonds keep their shares of market value. The group's `weight` is added.
+    """
+    weight, before = pl.col("weight"), pl.col("universe_weight")
+    scale = (
+        pl.when((weight - before).abs() <= _SAME_WEIGHT).then(1.0).otherwise(divide(weight, before))
+    )
+    rows = looked_up(verdicts, groups.select(*by, weight, before), by)
+    return rows.with_columns(par=pl.when("selected").then(pl.col("par") * scale))

@@ -1,0 +1,83 @@
+"""Indexes that stand on others: they follow them, wait for them, and are restated with them."""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from closemark.core.dates import DAY
+from closemark.core.steps import Stop
+from closemark.families.catalogue import family_named
+from closemark.market.calendars import calendar
+from closemark.stages.pipeline.calculate import Staged, staged_families
+from closemark.stages.run.plan import Beneath, InForce
+from closemark.stages.run.run import Run
+from closemark.store import files
+from closemark.store.results import table_prefix
+
+
+def begin_round(run: Run, families: list[str]) -> None:
+    """Set the levels that are staged so far aside, since these families' results are made again."""
+    beneath, folder = Beneath(), run.folder / "beneath"
+    shutil.rmtree(folder, ignore_errors=True)
+    for family, staged in staged_families(run).items():
+        beneath.records[family] = staged.record
+        beneath.restated_from |= staged.restated_from
+        for path, entry in staged.files.items():
+            if path.startswith(table_prefix("index_levels", family)):
+                beneath.files[path] = entry
+                if entry:
+                    files.share(run.folder / family / "files" / path, folder / path)
+    run.save("beneath", beneath)
+    for family in families:
+        (run.folder / family / "proved.json").unlink(missing_ok=True)
+
+
+def restated_beneath(in_force: InForce) -> dict[str, date]:
+    """For each published index, the first day on which a level that it stands on is restated."""
+    restated, found = in_force.beneath.restated_from, {}
+    for index_id, known in in_force.record.indexes.items():
+        under = in_force.definition(index_id).stands_on
+        if known.first_date and (days := [restated[i] for i in under if i in restated]):
+            found[index_id] = min(days)
+    return found
+
+
+def waits_for_others(in_force: InForce, index_id: str) -> Iterator[Stop]:
+    """A stop for each index that it stands on, at the first day whose level that one lacks."""
+    manifest = in_force.results_beneath.manifest
+    for other in in_force.definition(index_id).stands_on:
+        known = manifest.index_record(other)
+        day = (in_force.origin or date.min) + DAY
+        if known and known.last_date:
+            keys = known.definition
+            name = family_named(keys["family"]).definition.model_validate(keys).calendar_name
+            day = known.last_date + DAY
+            if name:  # on its holidays an index has all the levels that it is going to have
+                day = calendar(name, in_force.feeds().rows("holidays")).shift(known.last_date, 1)
+        reason = (
+            f"it stands on {other}, which has not reached that day. `closemark status` says why."
+        )
+        yield Stop(index_id, day, reason, waiting=True)
+
+
+def held_back(run: Run, ready: Mapping[str, Staged]) -> dict[str, str]:
+    """Of the families that are ready to publish, those that cannot without another, and why."""
+    held: dict[str, str] = {}
+    while True:
+        going = {family: staged for family, staged in ready.items() if family not in held}
+        found = {
+            family: f"its indexes stand on those of {other}, which were not published"
+            for family, staged in going.items()
+            for other in staged.stands_on
+            if other not in going
+        }
+        for index in (i for i in run.indexes.values() if i.family not in going):
+            if run.base.manifest.index_record(index.id):
+                found |= {
+                    family: f"{index.id} stands on its indexes, and could not be restated with them"
+                    for family, staged in going.items()
+                    if not staged.restated_from.keys().isdisjoint(index.stands_on)
+                }
+        if not found:
+            return held
+        held |= found

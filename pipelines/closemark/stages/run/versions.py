@@ -1,0 +1,56 @@
+"""The versions of all that a figure depends on. They are worked out, never set by hand."""
+
+import hashlib
+import platform
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from closemark.core.resources import resource_folder
+
+# Those that calculate, or give calendars. `holidays` takes Easter from python-dateutil.
+LIBRARIES = ("polars", "numpy", "holidays", "python-dateutil", "highspy")
+
+
+@cache
+def software() -> dict[str, str]:
+    """By name. closemark's own has a digest of its source and contracts, so any edit changes it."""
+    digest = hashlib.sha256()
+    sources = (
+        (Path(__file__).parents[2], "*.py"),
+        (resource_folder("data_contracts"), "*.yaml"),
+    )
+    for folder, pattern in sources:
+        for path in sorted(folder.rglob(pattern)):
+            digest.update(path.relative_to(folder).as_posix().encode() + b"\0" + path.read_bytes())
+    own = f"{version('closemark')}+{digest.hexdigest()[:12]}"
+    libraries = {name: version(name) for name in LIBRARIES}
+    return {"closemark": own, **libraries, "python": platform.python_version()}
+
+
+@cache
+def code_version() -> str:
+    """The software and the kind of machine: everything that could change a result's last bits.
+
+    NumPy's exponentials and logarithms differ with the instructions that the processor has.
+    """
+    kernels = np.lib.introspect.opt_func_info("^(exp|expm1|log|log1p)$", "float64")
+    used = sorted(
+        {kernel["current"] for by_type in kernels.values() for kernel in by_type.values()}
+    )
+    machine = (platform.system(), platform.machine(), *platform.libc_ver(), *used)
+    return " ".join(filter(None, (*(f"{n} {v}" for n, v in software().items()), *machine)))
+
+
+def differences(old: dict[str, str], new: dict[str, str]) -> str:
+    """What changed, in words such as "holidays 0.111 to 0.112"."""
+    changed = [
+        f"{name} {was} to {new.get(name)}" for name, was in old.items() if new.get(name) != was
+    ]
+    if unrecorded := [f"{name} {now}" for name, now in new.items() if name not in old]:
+        changed.append(
+            f"now with {', '.join(unrecorded)}, whose earlier versions are not on record"
+        )
+    return "; ".join(changed) or "the same software on another kind of machine"

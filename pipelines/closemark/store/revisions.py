@@ -1,0 +1,77 @@
+"""Revisions: the changes that came after days which they reach, and do not apply to those days.
+
+A change that moves no published figure, or that has been restated, applies throughout. It then
+needs no record of its own, and is no longer a revision.
+"""
+
+from datetime import date
+from enum import StrEnum
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class RevisionStatus(StrEnum):
+    PENDING = "pending"  # it would move a published figure, and waits for the operator
+    FORWARD = "forward"  # it applies from `applies_from`, and the days before stay as published
+
+
+class LateRows(Record):
+    """Some rows of a batch.
+
+    A batch is tried in sets of rows, so that a correction holds up neither a new bond in the same
+    file nor a market that is behind the others.
+    """
+
+    kind: Literal["rows"] = "rows"
+    batch_id: int
+    feed: str
+    replaces: bool  # the rows meant are those that correct earlier ones, or those that do not,
+    late_after: date = date.min  # that reach a day after this one,
+    late_through: date  # up to this one,
+    subjects: list[str] | None = None  # and are of these bonds, rates or the like; None for all
+    reaches_from: date
+    rows: int
+
+
+class NewKeys(Record):
+    """An index's definition, or with no index the family's settings."""
+
+    kind: Literal["keys"] = "keys"
+    index_id: str | None
+    keys: dict[str, Any]
+
+
+class Upgrade(Record):
+    """Software that would calculate published days differently.
+
+    The old software is gone, so new days are calculated by the new whatever the status.
+    """
+
+    kind: Literal["upgrade"] = "upgrade"
+    old: dict[str, str]  # versions, by the name of the package
+    new: dict[str, str]
+    # By index, the last day that stays as the old software published it.
+    kept_through: dict[str, date]
+    size: str  # how far it would move those days, in words
+
+
+class Revision(Record):
+    subject: LateRows | NewKeys | Upgrade = Field(discriminator="kind")
+    status: RevisionStatus = RevisionStatus.PENDING
+    applies_from: date | None = None  # once it is no longer pending
+    effect: str = ""  # the first published figure that it would move
+
+    @property
+    def is_pending(self) -> bool:
+        return self.status is RevisionStatus.PENDING
+
+    def applies_on(self, day: date) -> bool:
+        return not self.is_pending and (self.applies_from or date.max) <= day
+
+    def apply_from(self, day: date) -> None:
+        self.status, self.applies_from = RevisionStatus.FORWARD, day

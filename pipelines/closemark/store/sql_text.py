@@ -1,0 +1,5 @@
+"""Values in the text of a SQL statement."""
+
+
+def quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
