@@ -142,7 +142,7 @@ def _held(
 
     carried_in = pl.lit(opened["received"]).gather(pl.col("purchase"))
     paid = pl.col("paid") + pl.when(pl.col("yesterday").is_null()).then(carried_in).otherwise(0.0)
-    rows = rows.with_columns(received=paid.cum_sum().over("purchase"))
+    rows = rows.with_columns(received=paid).with_columns(pl.col("received").cum_sum().over("purchase"))
     rows = rows.with_columns(held_cash=_with_interest(pl.col("received")).fill_null(0.0))
 
     # The forward sale against today's spot. Its rate goes evenly from the opening spot.

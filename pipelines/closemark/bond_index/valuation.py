@@ -109,18 +109,19 @@ def with_values(valued: Valued) -> Valued:
 
 def published_holdings(valued: Valued, family: str) -> dict[str, pl.DataFrame]:
     """`constituents`, and `rebalanced_holdings`: what is held after a close with trades."""
-    earned = valued.only(IS_CONSTITUENT)
-    bought = valued.only(pl.col("is_rebalance"), pl.col("new_par") > 0)
-    key = (*INDEX_DAY, "isin", "basis", pl.lit(family).alias("family"))
+    key = (*INDEX_DAY, "isin", "basis")
     par = pl.when("is_first").then("kept_par").otherwise("old_par")
-    return {
-        "constituents": earned.rows.select(
-            *key, "market_value", "cash", earned.weights("market_value"), par=par
-        ),
+    earned = valued.rows.select(
+        *key, "market_value", "cash", valued.weights("market_value"), par=par, shown=IS_CONSTITUENT
+    )
+    bought = valued.only(pl.col("is_rebalance"), pl.col("new_par") > 0)
+    tables = {
+        "constituents": earned.filter("shown"),
         "rebalanced_holdings": bought.rows.select(
             *key, bought.weights("new_value"), par="new_par", market_value="new_value"
         ),
     }
+    return {name: rows.with_columns(family=pl.lit(family)) for name, rows in tables.items()}
 
 
 def unvalued(window: Window[BondIndex], method: Method, holdings: pl.DataFrame) -> Iterator[Stop]:

@@ -58,14 +58,14 @@ class Book(Holdings):
         )
         effective_date = timetable.calendar.shift_all(days["month"].to_numpy(), 0)
         days = days.with_columns(effective_date=pl.Series(effective_date))
-        book = last_word(profiles).select(*_BOND, "par", "source")
-        opening = book.join(days.filter(is_first), on=INDEX_MONTH, how="semi")
+        book = last_word(profiles).select(*_BOND, "par", "source").sort(_BOND)
+        opening = book.join(days.filter(is_first), on=INDEX_MONTH, how="semi", maintain_order="left")
         lists = [
             book.select(*_BOND, kind=pl.lit("ordinary"), old_par="par", new_par="par"),
             opening.select(*_BOND, kind=pl.lit("opening"), old_par=0.0, new_par="par"),
-            _rebalances(rules, book, selections, days.filter("is_rebalance")),
+            _rebalances(rules, book, selections, days.filter("is_rebalance")).sort(_BOND),
         ]
-        return cls(days, pl.concat(lists, how="diagonal").sort(*_LIST, "isin"))
+        return cls(days, pl.concat(lists, how="diagonal"))
 
     def on(self, days: pl.DataFrame) -> pl.DataFrame:
         return joined(days.select(*INDEX_DAY, "day", "month", "kind"), self.lists, _LIST).drop(
