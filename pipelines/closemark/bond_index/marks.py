@@ -10,7 +10,7 @@ from closemark.bonds.analytics import MEASURES, RISK, ResolvedBonds
 from closemark.bonds.schedule import PAR, Calendars
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core import contracts
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import looked_up_on_grid
 from closemark.core.steps import Feeds, State, Window
 from closemark.market.calendars import calendar
 from closemark.market.countries import CALENDAR_OF_CURRENCY
@@ -134,7 +134,7 @@ def _with_changes(rows: pl.DataFrame, carried: pl.DataFrame, bonds: ResolvedBond
     )
     was_live = pl.col("previous_clean_price").is_not_null()
     matures = pl.col("has_matured") & was_live
-    rows = looked_up(rows, previous, ["previous_day", "basis", "isin"]).with_columns(
+    rows = looked_up_on_grid(rows, previous, ["previous_day", "basis", "isin"]).with_columns(
         pl.col("previous_settlement_date").fill_null(pl.col("settlement_date")),
         pl.col("repaid_share").fill_null(matures.cast(pl.Float64)),
         pl.col("repaid_price").fill_null(PAR),

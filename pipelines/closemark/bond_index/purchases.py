@@ -142,7 +142,9 @@ def _held(
 
     carried_in = pl.lit(opened["received"]).gather(pl.col("purchase"))
     paid = pl.col("paid") + pl.when(pl.col("yesterday").is_null()).then(carried_in).otherwise(0.0)
-    rows = rows.with_columns(received=paid).with_columns(pl.col("received").cum_sum().over("purchase"))
+    rows = rows.with_columns(received=paid).with_columns(
+        pl.col("received").cum_sum().over("purchase")
+    )
     rows = rows.with_columns(held_cash=_with_interest(pl.col("received")).fill_null(0.0))
 
     # The forward sale against today's spot. Its rate goes evenly from the opening spot.
@@ -164,13 +166,12 @@ def _with_interest(cash: pl.Expr) -> pl.Expr:
 def _at_opening_yield(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.Expr:
     """Each hedged row's dirty price, worked out once for all of the indexes that hold it."""
     is_hedged = pl.col("opening_forward").is_not_null()
-    wanted = rows.select(
-        "terms_id", "settlement_date", yield_pct=pl.when(is_hedged).then("opening_yield_pct")
-    )
-    distinct = wanted.drop_nulls().unique()
-    priced = distinct.with_columns(bonds.dirty_price_at_yield(distinct))
-    prices = wanted.join(priced, on=wanted.columns, how="left", maintain_order="left")
-    return pl.lit(prices["dirty_price"].fill_null(0.0))
+    # A bond has one yield for each day on which it was bought.
+    key = ["mark", "bought_for"]
+    wanted = rows.select(*key, "terms_id", "settlement_date", yield_pct="opening_yield_pct")
+    distinct = wanted.filter(rows.select(is_hedged).to_series()).drop_nulls().unique(key)
+    priced = distinct.select(*key, bonds.dirty_price_at_yield(distinct))
+    return pl.lit(looked_up(wanted.select(key), priced, key)["dirty_price"].fill_null(0.0))
 
 
 def _hedges(bought: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:

@@ -13,4 +13,6 @@ def standing(rows: pl.DataFrame, ratings: pl.DataFrame, agency: str, subject: st
     """
     given = ratings.filter(pl.col(subject).is_not_null(), agency=agency)
     given = given.select("date", subject, notch=notch(), rated_on="date")
+    if given.is_empty():
+        return given.select("notch", "rated_on").clear(len(rows))
     return as_of(rows.select("date", subject), given, subject).select("notch", "rated_on")

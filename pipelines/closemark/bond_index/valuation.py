@@ -13,7 +13,8 @@ from closemark.bond_index.marks import BOND_DAY, Marks
 from closemark.bond_index.method import Method
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core.arithmetic import share, sums_between, weighted_sums
-from closemark.core.lookup import RowNumbers, row_numbers
+from closemark.core.arrays import RowNumbers
+from closemark.core.lookup import row_numbers
 from closemark.core.steps import Stop, Window
 
 # Prices are per 100 of par, so values are these times a price.
@@ -116,7 +117,7 @@ def published_holdings(valued: Valued, family: str) -> dict[str, pl.DataFrame]:
     )
     bought = valued.only(pl.col("is_rebalance"), pl.col("new_par") > 0)
     tables = {
-        "constituents": earned.filter("shown"),
+        "constituents": earned.filter("shown").drop("shown"),
         "rebalanced_holdings": bought.rows.select(
             *key, bought.weights("new_value"), par="new_par", market_value="new_value"
         ),

@@ -13,8 +13,8 @@ from closemark.bonds.notional import as_dates, as_days
 from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, Periods
 from closemark.bonds.yields import START_WITHIN, rate_from_dirty_price, risk_at
+from closemark.core.arrays import NOWHERE, RowNumbers, count_up_to, day_numbers, ranges
 from closemark.core.blocks import in_blocks
-from closemark.core.lookup import NOWHERE, RowNumbers, day_numbers, places, ranges
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (
@@ -106,9 +106,9 @@ class ResolvedBonds:
         periods, payments, bond = self.periods, self.periods.payments, self._bond(rows)
         gained = periods.bond[payments], periods.ex_from[payments].astype(np.int64)
         after = day_numbers(rows[since])
-        stop = places(*gained, bond, day_numbers(rows["settlement_date"]))
+        stop = count_up_to(*gained, bond, day_numbers(rows["settlement_date"]))
         gains = np.flatnonzero(np.append(0, gained[1]).take(stop) > after)
-        first = places(*gained, bond[gains], after[gains])
+        first = count_up_to(*gained, bond[gains], after[gains])
         row, payment = ranges(first, np.maximum(stop[gains] - first, 0))
         amounts = np.bincount(gains[row], periods.paid.payment[payments[payment]], len(rows))
         return pl.Series("coupon", amounts, dtype=pl.Float64)

@@ -9,7 +9,7 @@ from closemark.bonds.daycounts import CANADIAN, Flags, Floats
 from closemark.bonds.groups import Groups
 from closemark.bonds.schedule import Periods
 from closemark.bonds.yields import ListedFlows, RegularFlows
-from closemark.core.lookup import RowNumbers, places, ranges
+from closemark.core.arrays import RowNumbers, count_up_to, ranges
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class CouponPoint:
     def listed_flows(self, payments: "Payments") -> ListedFlows:
         """The general path: every payment after the day, less any interest that has gone ex."""
         bond = self.periods.bond.take(self.at)
-        first = places(payments.bond, payments.day, bond, self.day.astype(np.int64))
+        first = count_up_to(payments.bond, payments.day, bond, self.day.astype(np.int64))
         row, payment = ranges(first, np.searchsorted(payments.bond, bond, side="right") - first)
         gone_ex_until = np.where(self.is_ex, self.periods.pay_date.take(self.at), -np.inf)
         is_due = payments.day[payment] > gone_ex_until[row]

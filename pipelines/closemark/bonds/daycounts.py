@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import RowNumbers
+from closemark.core.arrays import RowNumbers
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

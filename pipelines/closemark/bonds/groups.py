@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from closemark.core.arrays import RowNumbers
+
 Floats = NDArray[np.float64]
-RowNumbers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

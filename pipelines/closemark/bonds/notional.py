@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.daycounts import Floats, first_day, month_and_day
-from closemark.core.lookup import RowNumbers
+from closemark.core.arrays import RowNumbers
 
 
 def as_days(dates: pl.Series) -> Floats:

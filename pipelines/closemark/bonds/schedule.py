@@ -15,13 +15,13 @@ import polars as pl
 from closemark.bonds.daycounts import ACT_360, ACT_365, CANADIAN, Flags, Floats, Spans
 from closemark.bonds.groups import Groups
 from closemark.bonds.notional import NotionalDates, as_days
-from closemark.core.lookup import (
+from closemark.core.arrays import (
     NOWHERE,
     Integers,
     RowNumbers,
+    count_up_to,
     day_numbers,
     in_force,
-    places,
     ranges,
 )
 from closemark.market.calendars import Calendar
@@ -99,7 +99,7 @@ class Periods:
 
     def on(self, bond: RowNumbers, day: Integers) -> RowNumbers:
         """Each day's period: the bond's first before its issue, and its last from maturity on."""
-        return places(self.bond, self._holds_from, bond, day) - 1
+        return count_up_to(self.bond, self._holds_from, bond, day) - 1
 
     @cached_property
     def payments(self) -> RowNumbers:

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.core.lookup import ranges
+from closemark.core.arrays import ranges
 
 Floats = NDArray[np.float64]
 

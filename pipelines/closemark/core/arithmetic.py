@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import RowNumbers, run_starts
+from closemark.core.arrays import RowNumbers
 
 Floats = NDArray[np.float64]
 
@@ -34,9 +34,17 @@ def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl
     values = frame.select(term.cast(pl.Float64).alias(name) for name, term in terms.items())
     if frame.is_empty():
         return frame.select(by).hstack(values.clear())
-    starts = run_starts(frame, by)
+    starts = _run_starts(frame, by)
     sums = [pl.Series(c.name, np.add.reduceat(_zero_for_null(c), starts)) for c in values]
     return frame[list(by)][starts].hstack(sums)
+
+
+def _run_starts(rows: pl.DataFrame, by: Sequence[str]) -> RowNumbers:
+    """The rows whose key is not that of the row before."""
+    opens = np.arange(len(rows)) == 0
+    for key in by:
+        opens[1:] |= rows[key].slice(1).ne_missing(rows[key].slice(0, len(rows) - 1)).to_numpy()
+    return np.flatnonzero(opens)
 
 
 def _zero_for_null(column: pl.Series) -> Floats:

@@ -9,10 +9,8 @@ from itertools import compress
 
 import polars as pl
 
-from closemark.core import numbering
 from closemark.core.contracts import Column
 from closemark.core.errors import DataError
-from closemark.core.lookup import taken
 from closemark.ingest import numbers, words
 from closemark.ingest.dates import DateReader, Problem
 from closemark.ingest.faults import ROW, Check, refuse_faults
@@ -37,7 +35,9 @@ def read_values(
     values, checks = numbers.read_numbers(figures, separator, reading)
     cells |= figures
 
-    distinct = {c.name: numbering.distinct(cells[c.name]) for c in texts if c.name not in figures}
+    distinct = {
+        c.name: cells[c.name].drop_nulls().unique().sort() for c in texts if c.name not in figures
+    }
     for column in (c for c in texts if c.dtype == pl.Datetime and not reading.source.date_format):
         if (stamps := _iso_stamps(cells[column.name])) is not None:
             values[column.name] = stamps
@@ -159,7 +159,8 @@ def _by_distinct_cell(
         return cells, checks
     if distinct.is_empty():
         return pl.Series([None] * len(cells), dtype=column.dtype), checks
-    return taken(meant.to_frame(name), numbering.numbered(cells, distinct)).to_series(), checks
+    numbers = cells.cast(pl.Enum(distinct), strict=False).to_physical()
+    return meant.gather(numbers).alias(name), checks
 
 
 def _is_number(column: Column) -> Check:

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from closemark.core.lookup import positions
-from closemark.core.numbering import distinct, numbered
+from closemark.core.numbering import numbered
 
 # What is remembered of each bond from one day to the next.
 HISTORY = {"last_price": pl.Float64, "usual_move_pct": pl.Float64, "moves_seen": pl.Float64}
@@ -56,8 +55,8 @@ def flag_anomalies(
 
 def _own_history(rows: pl.DataFrame, history: pl.DataFrame) -> pl.DataFrame:
     """Each row's move and its limit. The usual move is a recurrence, so this steps through days."""
-    days, isins = rows["date"].unique().sort(), distinct(rows["isin"])
-    at = positions(rows, days.to_frame(), ["date"]) * len(isins) + numbered(rows["isin"], isins)
+    days, isins = rows["date"].unique().sort(), rows["isin"].unique().sort()
+    at = numbered(rows["date"], days) * len(isins) + numbered(rows["isin"], isins)
     prices = np.full((len(days), len(isins)), np.nan)
     prices.ravel()[at] = rows["price"].to_numpy()
     before = isins.to_frame().join(history, on="isin", how="left", maintain_order="left")

@@ -6,7 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.pricing.quotes import Flags, Prices, RowNumbers, latest
+from closemark.core.arrays import RowNumbers
+from closemark.pricing.quotes import Flags, Prices, latest
 
 Rulings = NDArray[np.int8]
 

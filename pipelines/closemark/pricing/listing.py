@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import NOWHERE, day_numbers, in_force
-from closemark.pricing.quotes import Flags, Prices, RowNumbers
+from closemark.core.arrays import NOWHERE, RowNumbers, day_numbers, in_force
+from closemark.pricing.quotes import Flags, Prices
 
 # MTS pricing 2.1.2: the years of life at which each band begins.
 BAND_FLOORS = (0, 1, 3, 5, 7, 10, 15, 30, 50)

@@ -12,9 +12,10 @@ import polars as pl
 
 from closemark.bonds.schedule import PAR
 from closemark.bonds.yields import RegularFlows, yield_alone_pct
+from closemark.core.arrays import RowNumbers
 from closemark.core.blocks import in_blocks
 from closemark.pricing.listing import Listing
-from closemark.pricing.quotes import FIXINGS, Flags, Prices, RowNumbers
+from closemark.pricing.quotes import FIXINGS, Flags, Prices
 
 NEIGHBOURS = 4
 FEWEST_NEIGHBOURS = 2  # one bond alone could be wrong in the same way

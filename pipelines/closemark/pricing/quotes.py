@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.lookup import NOWHERE, positions
+from closemark.core.arrays import NOWHERE, RowNumbers
 from closemark.core.numbering import numbered
 
 FIXINGS = ("11:00", "16:00", "17:15")
@@ -16,7 +16,6 @@ CLOSE = FIXINGS[-1]
 
 Flags = NDArray[np.bool_]
 Prices = NDArray[np.float64]
-RowNumbers = NDArray[np.int64]
 
 
 def offered_to(family: str) -> pl.Expr:
@@ -49,7 +48,7 @@ def lay_out(
     is_anyones = prices["family"].is_null().to_numpy()
     is_offered = is_anyones.all() or is_anyones | prices["family"].eq_missing(family).to_numpy()
     rank = np.where(is_offered, 2 * source + is_anyones, NOWHERE)
-    day, bond = positions(prices, days.to_frame(), ["date"]), numbered(prices["isin"], isins)
+    day, bond = numbered(prices["date"], days), numbered(prices["isin"], isins)
     cell = (day * len(FIXINGS) + numbered(prices["fixing"], pl.Series(FIXINGS))) * len(isins) + bond
     rank[(day == NOWHERE) | (bond == NOWHERE)] = NOWHERE
 
@@ -65,7 +64,7 @@ def lay_out(
 
 
 def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
-    """The rows whose date and isin are among these, ready for `places`."""
+    """The rows whose date and isin are among these, ready for `cells_of`."""
     return (
         rows.with_columns(
             bond=pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
@@ -76,7 +75,7 @@ def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFram
     )
 
 
-def places(rows: pl.DataFrame) -> tuple[RowNumbers, ...]:
+def cells_of(rows: pl.DataFrame) -> tuple[RowNumbers, ...]:
     """Where `placed` rows lie in an array of day x fixing x bond."""
     return tuple(rows[axis].to_numpy() for axis in ("day", "time", "bond"))
 

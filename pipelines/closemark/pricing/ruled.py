@@ -11,6 +11,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from closemark.core.arrays import RowNumbers
 from closemark.core.config import PriceSettings
 from closemark.core.steps import CHECKPOINT
 from closemark.pricing.last_good import (
@@ -31,9 +32,8 @@ from closemark.pricing.quotes import (
     Flags,
     Prices,
     Quotes,
-    RowNumbers,
+    cells_of,
     placed,
-    places,
 )
 from closemark.pricing.verification import NONE, Candidates, Verdicts, verify
 
@@ -180,13 +180,13 @@ def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Prices, Pric
         return bid, offer, ruling
 
     reviews = evidence.locate(evidence.reviews)
-    at = places(reviews.filter(action="accept"))
+    at = cells_of(reviews.filter(action="accept"))
     ruling[at] = np.where(positive[at], Ruling.OPERATOR_ACCEPTED, ruling[at])
-    at = places(reviews.filter(action="roll"))
+    at = cells_of(reviews.filter(action="roll"))
     failed = np.isin(ruling[at], [Ruling.NOT_POSITIVE, Ruling.CROSSED])
     ruling[at] = np.where(failed, Ruling.OPERATOR_UPHELD, Ruling.OPERATOR_ROLLED)
     overrides = reviews.filter(action="override")
-    at = places(overrides)
+    at = cells_of(overrides)
     bid[at], offer[at] = overrides["bid"].to_numpy(), overrides["offer"].to_numpy()
     ruling[at] = Ruling.OPERATOR_OVERRODE
     return bid, offer, ruling
@@ -197,14 +197,14 @@ def _keep_standing(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulin
     late = np.zeros(ruling.shape, dtype=bool)
     if not evidence.reviews.is_empty():
         rows = late_reviews(evidence.reviews, evidence.standing, evidence.after)
-        late[places(evidence.locate(rows))] = True
+        late[cells_of(evidence.locate(rows))] = True
         late &= np.isin(ruling, [Ruling.OPERATOR_ACCEPTED, Ruling.OPERATOR_OVERRODE])
         late &= evidence.listing.listed[:, np.newaxis, :]
     ruling[evidence.is_past[:, np.newaxis, np.newaxis] & ~late] = Ruling.ROLLED
     standing = evidence.locate(evidence.standing.rename({"quoted_on": "date"}))
-    standing = standing.filter(~late[places(standing)])
+    standing = standing.filter(~late[cells_of(standing)])
     for values, name in ((bid, "bid"), (offer, "offer"), (ruling, "ruling")):
-        values[places(standing)] = standing[name].to_numpy()
+        values[cells_of(standing)] = standing[name].to_numpy()
 
 
 def _candidates(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulings) -> Candidates:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from closemark.core.arrays import RowNumbers
 from closemark.pricing.last_good import Ruling, Rulings, is_good
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import Flags, Prices, Quotes, RowNumbers
+from closemark.pricing.quotes import Flags, Prices, Quotes
 
 NONE = -1
 # Prices and thresholds are decimals: a difference that binary floats put this little over is equal.

@@ -9,7 +9,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from closemark.core.contracts import Contract
-from closemark.core.numbering import distinct, repeated
+from closemark.core.numbering import repeated
 from closemark.store import files
 from closemark.store.inputs import Inputs, is_given, newest
 from closemark.store.layout import Layout
@@ -121,7 +121,7 @@ def note_bonds_without_terms(
     """Keep the ledger's list up to date, and return the bonds that this batch adds to it."""
     if "isin" not in rows.columns:
         return []
-    named = distinct(rows["isin"].filter(~rows["deleted"]))
+    named = rows["isin"].filter(~rows["deleted"]).drop_nulls().unique().sort()
     if batch.feed == "bonds":
         for some in named.to_frame().iter_slices(500):
             session.execute(delete(BondWithoutTerms).where(BondWithoutTerms.isin.in_(some["isin"])))

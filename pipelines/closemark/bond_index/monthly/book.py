@@ -7,7 +7,7 @@ import polars as pl
 
 from closemark.bond_index.holdings import INDEX_DAY, Holdings
 from closemark.bond_index.monthly.rules import OFFICIAL, MonthlyRules, Timetable
-from closemark.core.lookup import joined, looked_up
+from closemark.core.lookup import looked_up
 
 # A profile is known by its month, which a corrected holiday cannot move.
 MONTH = pl.col("effective_date").dt.month_start().alias("month")
@@ -59,7 +59,9 @@ class Book(Holdings):
         effective_date = timetable.calendar.shift_all(days["month"].to_numpy(), 0)
         days = days.with_columns(effective_date=pl.Series(effective_date))
         book = last_word(profiles).select(*_BOND, "par", "source").sort(_BOND)
-        opening = book.join(days.filter(is_first), on=INDEX_MONTH, how="semi", maintain_order="left")
+        opening = book.join(
+            days.filter(is_first), on=INDEX_MONTH, how="semi", maintain_order="left"
+        )
         lists = [
             book.select(*_BOND, kind=pl.lit("ordinary"), old_par="par", new_par="par"),
             opening.select(*_BOND, kind=pl.lit("opening"), old_par=0.0, new_par="par"),
@@ -68,9 +70,8 @@ class Book(Holdings):
         return cls(days, pl.concat(lists, how="diagonal"))
 
     def on(self, days: pl.DataFrame) -> pl.DataFrame:
-        return joined(days.select(*INDEX_DAY, "day", "month", "kind"), self.lists, _LIST).drop(
-            "month", "kind"
-        )
+        named = days.select(*INDEX_DAY, "day", "month", "kind")
+        return named.join(self.lists, on=_LIST, maintain_order="left_right").drop("month", "kind")
 
 
 def _rebalances(

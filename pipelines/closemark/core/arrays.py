@@ -1,0 +1,37 @@
+"""Searches over NumPy arrays, for the kernels that work on those and not on frames."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+RowNumbers = NDArray[np.int64]
+Integers = NDArray[np.integer]
+
+NOWHERE = -1  # the row number of what is not there
+
+
+def day_numbers(dates: pl.Series) -> RowNumbers:
+    """Days from 1970, for dates without nulls."""
+    return dates.to_numpy().view(np.int64)
+
+
+def ranges(first: RowNumbers, counts: RowNumbers) -> tuple[RowNumbers, RowNumbers]:
+    """Every (i, j) with first[i] <= j < first[i] + counts[i]."""
+    row = np.repeat(np.arange(len(first)), counts)
+    return row, np.arange(len(row)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+
+
+def count_up_to(groups: Integers, days: Integers, group: Integers, day: Integers) -> RowNumbers:
+    """How many of the sorted pairs of `groups` and `days` come up to each `group` and `day`."""
+    return np.searchsorted(_paired(groups, days), _paired(group, day), side="right")
+
+
+def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -> RowNumbers:
+    """For each `group` and `day`, the last of that group's sorted pairs by then, or `NOWHERE`."""
+    at = count_up_to(groups, days, group, day) - 1
+    return np.where(np.append(groups, NOWHERE - 1).take(at) == group, at, NOWHERE)
+
+
+def _paired(group: Integers, day: Integers) -> RowNumbers:
+    pairs: RowNumbers = np.add(np.left_shift(group, 32, dtype=np.int64), day, dtype=np.int64)
+    return pairs
