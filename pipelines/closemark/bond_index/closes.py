@@ -83,7 +83,7 @@ class Closes:
         rows = flag_anomalies(rows.with_columns(price="fresh_price"), carried, self.peers)
         rows, gaps = _with_readiness(_with_last_prices(rows, before, days), before, days, window)
         rows = rows.with_columns(
-            *self._decision(verify),
+            *self._decisions(rows, verify),
             price=self.price(_BID, _OFFER),
             stale=pl.col("needs_quote") & ~_FRESH,
             market=pl.lit(window.indexes[0].market),
@@ -92,7 +92,7 @@ class Closes:
         state = window.at_closes(CLOSES, rows, days.to_list(), remembered)
         return rows, gaps, state
 
-    def _decision(self, verify: bool) -> list[pl.Expr]:
+    def _decisions(self, rows: pl.DataFrame, verify: bool) -> pl.DataFrame:
         """What was done with each quote that was not simply taken, and why."""
         say, decision = pl.lit, pl.col("decision")
         quoted, unused = pl.col("quoted_price").is_not_null(), pl.col("needs_quote") & ~_FRESH
@@ -109,10 +109,14 @@ class Closes:
             (anomaly.is_not_null() & verify, say("suspect"), anomaly),
             (_FRESH & pl.col("indicative"), say("indicative"), say(self.no_primary_quote)),
         ]
-        return [
+        # Few rows have any, so only those are put into words.
+        is_decided = rows.select(pl.any_horizontal(case[0] for case in cases).fill_null(False))
+        decided = rows.filter(is_decided.to_series()).select(
             pl.coalesce(pl.when(case[0]).then(case[part]) for case in cases).alias(name)
             for part, name in ((1, "price_decision"), (2, "price_reason"))
-        ]
+        )
+        numbers = is_decided.select(pl.when(pl.first()).then(pl.first().cum_sum() - 1)).to_series()
+        return decided.select(pl.all().gather(numbers))
 
 
 def price_decisions(rows: pl.DataFrame) -> pl.DataFrame:

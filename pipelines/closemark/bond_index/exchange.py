@@ -2,9 +2,10 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import looked_up_on_grid
 from closemark.core.steps import Feeds, Stop
 from closemark.market.calendars import calendar
 from closemark.market.currencies import LOOKBACK, ExchangeRates, missing_rate
@@ -17,20 +18,17 @@ def exchange_rates(feeds: Feeds, first: date, last: date) -> ExchangeRates:
     return ExchangeRates.of(fx, first, last, calendar("TARGET", feeds.rows("holidays")))
 
 
-def rate_table(rates: ExchangeRates, pairs: pl.DataFrame, days: pl.Series) -> pl.DataFrame:
-    """For each `PAIR` and date: `spot` and `forward`, the cost of one unit in the index's currency."""
-    schema = {"date": pl.Date, "spot": pl.Float64, "forward": pl.Float64}
-    parts = [pl.DataFrame(schema=schema | dict.fromkeys(PAIR, pl.String))]
-    for pair in pairs.select(PAIR).drop_nulls().unique().rows():
-        spot, forward = rates.between(pair[0], pair[1], days.to_numpy())
-        columns = {"date": days, "spot": spot, "forward": forward}
-        parts.append(pl.DataFrame(columns | dict(zip(PAIR, pair, strict=True)), nan_to_null=True))
-    return pl.concat(parts)
-
-
 def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
-    """Add each row's `spot` and `forward`, or null where there is none."""
-    return looked_up(rows, rate_table(rates, rows, rows["date"].unique()), ["date", *PAIR])
+    """Add `spot` and `forward`: what one `currency` costs in `index_currency` that day, or null."""
+    days = rows["date"].unique()
+    own, quoted_in = (rows[name].drop_nulls().unique().to_frame() for name in PAIR)
+    pairs, dates = own.join(quoted_in, how="cross"), days.to_numpy()
+    found = np.array([rates.between(base, quote, dates) for base, quote in pairs.rows()])
+    spot, forward = np.moveaxis(found.reshape(len(pairs), 2, len(days)), 1, 0).reshape(2, -1)
+    table = pairs.join(days.to_frame(), how="cross", maintain_order="left_right").hstack(
+        pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True)
+    )
+    return looked_up_on_grid(rows, table, ["date", *PAIR])
 
 
 def rate_stop(rates: ExchangeRates, kind: str, index_id: str, day: date, *pair: str) -> Stop:

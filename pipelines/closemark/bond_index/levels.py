@@ -143,7 +143,8 @@ def _chain(steps: pl.DataFrame, opening: Mapping[str, tuple[float, float | None]
     """
     closes = {name: (level, divisor or math.nan) for name, (level, divisor) in opening.items()}
     chained: list[float] = []
-    for index_id, closing, is_reset, struck, kept, bought in steps.rows():
+    columns = (column.to_list() for column in steps)
+    for index_id, closing, is_reset, struck, kept, bought in zip(*columns, strict=True):
         level, divisor = before = closes[index_id]
         level_struck = level
         if not math.isnan(divisor):

@@ -45,8 +45,10 @@ def mark(window: Window[BondIndex], method: Method, priced: pl.DataFrame, days: 
     rows = contracts.load("frames", "priced_bonds").conform(priced)
     can_value = pl.lit(True) if method.reads_schedules else has_plain_cash_flows()
     rows = with_terms(rows, terms.with_columns(can_value=can_value), *_TERMS, "can_value")
-    rows = rows.filter("can_value").join(
-        _settlements(window, days), on="date", maintain_order="left_right"
+    rows = (
+        rows.filter("can_value")
+        .drop("can_value")
+        .join(_settlements(window, days), on="date", maintain_order="left_right")
     )
     used = terms[rows["terms_id"].unique().sort()]
     calendars = window.indexes[0].index_calendar(feeds)

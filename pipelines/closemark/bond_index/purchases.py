@@ -11,7 +11,7 @@ from datetime import timedelta
 import polars as pl
 
 from closemark.bond_index.definition import BondIndex
-from closemark.bond_index.exchange import PAIR, exchange_rates, rate_stop, rate_table
+from closemark.bond_index.exchange import PAIR, exchange_rates, rate_stop, with_rates
 from closemark.bond_index.holdings import INDEX_DAY, first_of_each
 from closemark.bond_index.marks import Marks
 from closemark.bond_index.method import Method
@@ -19,7 +19,7 @@ from closemark.bond_index.valuation import NEW, OLD, Valued, unvalued
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.core.arithmetic import divide, ordered_sums
-from closemark.core.lookup import looked_up, row_numbers
+from closemark.core.lookup import looked_up_on_grid, row_numbers
 from closemark.core.steps import Feeds, State, Stop, Window
 from closemark.market.currencies import ExchangeRates
 
@@ -44,16 +44,10 @@ class Purchases:
 def follow(window: Window[BondIndex], method: Method, valued: Valued, marks: Marks) -> Purchases:
     """Follow each purchase from the close at which it was bought, or that was carried in."""
     rates, dates = exchange_rates(window.feeds, window.first, window.through), valued.days["date"]
-    pairs = (
-        marks.rows.select("currency")
-        .unique()
-        .join(valued.days.select("index_currency").unique(), how="cross")
-    )
     valued = valued.with_columns(
         *valued.of_marks("currency"), *valued.of_days(valued.days.select("index_currency"))
     )
-    table = rate_table(rates, pairs, dates.unique())
-    today = looked_up(valued.rows.select("date", *PAIR), table, ["date", *PAIR])
+    today = with_rates(valued.rows.select("date", *PAIR), rates)
     valued = valued.with_columns(today["spot"], today["forward"])
 
     bought = _bought(valued.only(_OPENS, pl.col("new_par") > 0), marks.bonds, method, window.feeds)
@@ -171,7 +165,7 @@ def _at_opening_yield(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.Expr:
     wanted = rows.select(*key, "terms_id", "settlement_date", yield_pct="opening_yield_pct")
     distinct = wanted.filter(rows.select(is_hedged).to_series()).drop_nulls().unique(key)
     priced = distinct.select(*key, bonds.dirty_price_at_yield(distinct))
-    return pl.lit(looked_up(wanted.select(key), priced, key)["dirty_price"].fill_null(0.0))
+    return pl.lit(looked_up_on_grid(wanted.select(key), priced, key)["dirty_price"].fill_null(0.0))
 
 
 def _hedges(bought: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:

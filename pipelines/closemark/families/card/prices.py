@@ -8,7 +8,7 @@ from closemark.bond_index.closes import CLOSES, Closes, price_decisions
 from closemark.bond_index.prices import GAPS, Prices, last_quote_day, price_tables
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core.dates import month_start
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import looked_up_on_grid
 from closemark.core.steps import Feeds, Outcome, Step, Window
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.markets import first_profile_month, with_calendars
@@ -31,7 +31,7 @@ _CLOSES = Closes(
 _PEER_BAND_YEARS = (3, 7, 15)
 _PRICED = (
     *("date", "isin", "bid", "offer", "first_quoted", "stale", "price_decision", "shortfall"),
-    *("issuer", "country", "month"),
+    *("terms_id", "issuer", "country", "month"),
 )
 
 
@@ -85,14 +85,16 @@ def _grid(
     )
     grid = grid.join(isins.to_frame(), how="cross", maintain_order="left_right")
     grid = with_terms(
-        grid, terms, "can_be_valued", "issuer", "country", "currency", "maturity_date"
+        grid, terms, "terms_id", "can_be_valued", "issuer", "country", "currency", "maturity_date"
     )
     grid = with_calendars(grid, feeds.rows("markets"))
     open_days = [pl.DataFrame(schema={"date": pl.Date, "calendar": pl.String})]
     for name in grid["calendar"].unique():
         own = calendar(name, holidays).days(days[0], days[-1])
         open_days.append(own.to_frame().with_columns(calendar=pl.lit(name)))
-    grid = looked_up(grid, pl.concat(open_days).with_columns(is_open=True), ["date", "calendar"])
+    grid = looked_up_on_grid(
+        grid, pl.concat(open_days).with_columns(is_open=True), ["date", "calendar"]
+    )
 
     is_open, days_left = pl.col("is_open").fill_null(False), pl.col("maturity_date") - day
     days_left, trades = days_left.dt.total_days(), is_open & pl.col("is_index_day")
@@ -112,5 +114,6 @@ def _with_rating(rows: pl.DataFrame, timetable: CardTimetable, feeds: Feeds) -> 
     """A month's `rating` is the index quality at its profile's fixing (CaRD 5.5)."""
     fixings = {m: timetable.scheduled_fixing(month_start(m, -1)) for m in rows["month"].unique()}
     fixed_on = pl.col("month").replace_strict(fixings, return_dtype=pl.Date)
-    rated = with_quality(rows.with_columns(date=fixed_on), feeds.rows("ratings"))
-    return rows.hstack(rated.select(rating=letters(pl.col("quality"))))
+    key = ["month", "terms_id"]
+    rated = with_quality(rows.unique(key).with_columns(date=fixed_on), feeds.rows("ratings"))
+    return looked_up_on_grid(rows, rated.select(*key, rating=letters(pl.col("quality"))), key)
