@@ -80,7 +80,8 @@ def mts(feeds: Frames) -> list[Figure]:
     for (fixing,), rows in tables["index_fixings"].group_by("fixing"):
         days = days.join(rows.select(*key, pl.col("^.*_level$").name.suffix(f"_{fixing}")), on=key)
     _check(*(rows.sort("date", "index_id") for rows in (days, expected)))
-    size = f"{len(indexes)} indexes, {len(tables['bond_analytics'].unique(['date', 'isin'])):,} bond-days"
+    bond_days = len(tables["bond_analytics"].unique(["date", "isin"]))
+    size = f"{len(indexes)} indexes, {bond_days:,} bond-days"
     return [
         faster(f"The MTS family, {size}", plain, against, 50),
         faster(

@@ -1,4 +1,4 @@
-"""Joins by position, against Polars' own."""
+"""Lookups on a grid, against Polars' own joins."""
 
 import random
 from datetime import date, timedelta
@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from closemark.core.lookup import as_of, looked_up, matches
-from closemark.core.numbering import distinct, numbered
+from closemark.core.lookup import as_of, looked_up_on_grid
+from closemark.core.numbering import numbered
 
 SCHEMA = {"text": pl.String, "day": pl.Date, "number": pl.Int32}
 KEYS = st.lists(
@@ -29,16 +29,7 @@ ON = st.lists(st.sampled_from(list(SCHEMA)), min_size=1, unique=True)
 def test_a_lookup_is_a_left_join(rows, table, on):
     table = table.select(on).unique(maintain_order=True).with_row_index("value")
     expected = rows.join(table, on=on, how="left", maintain_order="left")
-    assert_frame_equal(looked_up(rows, table, on), expected)
-
-
-@settings(derandomize=True, deadline=None)
-@given(KEYS, KEYS, ON)
-def test_matches_are_an_inner_joins_pairs(rows, table, on):
-    table = table.sort(on)
-    pairs = rows.with_row_index("left").join(table.with_row_index("right"), on=on)
-    expected = pairs.select("left", "right").sort(pl.all()).rows()
-    assert list(zip(*matches(rows, table, on), strict=True)) == expected
+    assert_frame_equal(looked_up_on_grid(rows, table, on), expected)
 
 
 def test_texts_that_share_a_slot_keep_their_own_numbers():
@@ -48,11 +39,10 @@ def test_texts_that_share_a_slot_keep_their_own_numbers():
     number = {text: position for position, text in enumerate(known)}
     found = numbered(pl.Series(cells), pl.Series(known))
     assert found.tolist() == [number.get(cell, -1) for cell in cells]
-    assert distinct(pl.Series(cells)).to_list() == sorted(set(cells[1:]))
 
 
-@pytest.mark.parametrize("count", [0, 30, 5_000])  # only many rows are worth the coarse table
-def test_as_of_is_polars_own(count):
+@pytest.mark.parametrize("count", [0, 30, 5_000])
+def test_as_of_takes_rows_in_any_order(count):
     draw = random.Random(count)
 
     def rows(count, names):
@@ -63,4 +53,5 @@ def test_as_of_is_polars_own(count):
     wanted = rows(count, [None, "a", "b", "c", "unknown"])
     table = rows(200, ["a", "b", "c", "unused"]).with_row_index("value")
     expected = wanted.join_asof(table, on="date", by="name", check_sortedness=False)
-    assert_frame_equal(as_of(wanted, table, "name"), expected)
+    order = draw.sample(range(count), count)
+    assert_frame_equal(as_of(wanted[order], table, "name"), expected[order])

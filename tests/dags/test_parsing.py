@@ -8,8 +8,7 @@ import pytest
 
 from closemark.families.catalogue import FAMILIES
 from closemark.ingest.inbox import vendor_feeds
-from closemark.stages.pipeline.family_stages import family_stages
-from closemark.stages.scheduling.outline import FEEDS, OCCASIONS, STAGES
+from closemark.stages.scheduling.outline import FEEDS, STAGES
 from tests.dags.driver import DAGS, airflow_environment
 
 _PARSE = """
@@ -68,6 +67,7 @@ def test_missed_nights_come_one_at_a_time_in_order_across_the_change_of_clocks(p
 def test_the_outline_is_that_of_the_pipeline():
     assert list(FEEDS) == vendor_feeds()
     assert {family: list(stages) for family, stages in STAGES.items()} == {
-        family: family_stages(family) for family in FAMILIES
+        name: ["prepare", *family.named_steps, "proofs"] for name, family in FAMILIES.items()
     }
-    assert all(stage in STAGES[family][1:-1] for family, stage in OCCASIONS)
+    for family in FAMILIES.values():
+        assert set(family.outline.occasions) <= set(family.outline.steps)

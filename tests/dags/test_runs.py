@@ -10,14 +10,15 @@ import pytest
 from filelock import FileLock
 
 from closemark import Workspace
-from closemark.stages.scheduling.outline import OCCASIONS, STAGES
+from closemark.families import OUTLINES
+from closemark.stages.scheduling.outline import STAGES
 from closemark.store.layout import Layout
 from tests.dags import vendors
 from tests.dags.cluster import until
 from tests.support import assert_same_bits, bond, cli, make_workspace, published, send
 
 NIGHTLY, BACKFILL, RESTATE = "closemark_nightly", "closemark_backfill", "closemark_restate"
-OCCASIONAL = {f"{family}.{stage}" for family, stage in OCCASIONS}
+OCCASIONAL = {f"{family}.{stage}" for family in OUTLINES for stage in OUTLINES[family].occasions}
 HISTORY_TO, ORDINARY = "2024-03-13", "2024-03-14"
 # In order: the night, when it is due in Frankfurt, and which occasional tasks have work.
 NIGHTS = {

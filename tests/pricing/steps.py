@@ -1,7 +1,6 @@
 """The thresholds and prices steps, run on frames with no workspace."""
 
 from collections import defaultdict
-from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
@@ -11,7 +10,7 @@ from closemark.core.config import PriceSettings, Settings
 from closemark.core.dates import month_end_before
 from closemark.core.steps import Window
 from closemark.families.mts.family import FAMILY as MTS
-from tests.families.harness import Calculated, FrameFeeds, feed_rows
+from tests.families.harness import Calculated, FrameFeeds, feed_rows, run_steps
 from tests.families.mts.steps import index
 from tests.support import day
 
@@ -41,16 +40,14 @@ def price(settings=None, cuts=(), reviews_from=None, **feeds):
     frames = {name: feed_rows(name, rows) for name, rows in feeds.items() if len(rows)}
     first, last = FrameFeeds(frames).span("prices")
     settings = Settings(prices=PriceSettings(**settings or {}))
-    parts, states = defaultdict(list), {}
+    parts, state = defaultdict(list), {}
     for after, end in pairwise([month_end_before(first), *map(day, map(str, cuts)), last]):
         hidden = {"price_reviews"} if reviews_from and end < day(reviews_from) else set()
         seen = FrameFeeds({name: frames[name] for name in frames.keys() - hidden}, end)
-        window, tables = Window([index()], after, end, seen, settings), {}
-        for name in ("thresholds", "prices"):
-            outcome = MTS.steps[name](replace(window, state=states.get(name, {}), tables=tables))
-            tables = tables | dict(outcome.tables)
-            states[name] = {k: v.filter(date=end).drop("date") for k, v in outcome.state.items()}
-        for name in ("tape", "days", "price_decisions", "price_thresholds"):
-            parts[name].append(tables[name])
+        window = Window([index()], after, end, seen, settings, state)
+        (thresholds, prices), state = run_steps(MTS.steps[:2], window)
+        made = {"prices": prices.product.rows, "gaps": prices.product.gaps}
+        for name, rows in (made | thresholds.tables | prices.tables).items():
+            parts[name].append(rows)
     tables = {name: pl.concat(rows) for name, rows in parts.items()}
     return Calculated({name: rows.sort(rows.columns) for name, rows in tables.items()}, {}, {})

@@ -16,7 +16,7 @@ def closes(bids, settings=None, more=(), **options):
     prices = [quote(on, "A", *q) for on, q in zip(DAYS, given, strict=False) if q[0] is not None]
     bonds = [bond("A", "2034-02-15")]
     result = price(settings, bonds=bonds, prices=[*prices, *more], thresholds=LIMITS, **options)
-    used = dict(result.rows("tape", "date", "bid_17:15"))
+    used = dict(result.rows("prices", "date", "bid"))
     decided = dict(result.rows("price_decisions", "date", "decision", fixing="17:15"))
     return [(used.get(on), decided.get(on)) for on in DAYS[: len(bids)]]
 

@@ -282,9 +282,9 @@ def test_no_publish_calculates_and_publishes_nothing(workspace, original):
 
 
 def test_a_published_figure_that_no_longer_reproduces_stops_the_night(workspace, monkeypatch):
-    """As after an upgrade that mends a formula."""
+    """With no new version to account for it."""
     before = published(workspace)
-    monkeypatch.setattr("closemark.families.mts.calculation.PUBLISHED_PLACES", 3)
+    monkeypatch.setattr("closemark.bond_index.calculation.PUBLISHED_PLACES", 3)
     send(workspace, prices_next=quotes(NEXT_DAY, NEXT_DAY))
     with pytest.raises(DataError, match="no longer give a published figure"):
         workspace.run()

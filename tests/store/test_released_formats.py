@@ -1,5 +1,6 @@
-"""A workspace written in any released format opens whole, and can go on."""
+"""A workspace written by any release opens whole, and goes on as that release would have."""
 
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -7,21 +8,52 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from closemark import Workspace
-from closemark.store.formats import FORMAT
+from closemark import DataError, Workspace
+from closemark.core.steps import CHECKPOINT
+from closemark.families.catalogue import FAMILIES
+from closemark.store import files, format_1
 from tests.stages.market import quotes
-from tests.support import day, send
+from tests.support import assert_same_bits, cli, day, published, send
+from tests.upgrades import FORMULAS, upgrade
+
+LEVELS = "FROM index_levels ORDER BY ALL"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_sample_opens_verifies_and_runs_another_night(version, tmp_path):
-    with tarfile.open(Path(__file__).parent / "released" / f"format-{version}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    workspace, written = Workspace(tmp_path), pl.read_parquet(tmp_path / "levels.parquet")
+def unpacked(name, folder):
+    with tarfile.open(Path(__file__).parent / "released" / f"{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Workspace(folder)
 
-    levels = workspace.query("FROM index_levels ORDER BY ALL")
+
+@pytest.fixture
+def sample(tmp_path):
+    """All four families on 2024-02-20, as `released/make.py` describes."""
+    return unpacked("format-1-families", tmp_path / "sample")
+
+
+def expected(sample, name):
+    return pl.read_parquet(sample.path / "expected" / f"{name}.parquet")
+
+
+def assert_levels(workspace, wanted):
+    found = workspace.query(LEVELS).select(wanted.columns)
+    assert_frame_equal(found, wanted, rel_tol=1e-12, abs_tol=1e-12)
+
+
+def go_on(sample):
+    shutil.copytree(sample.path / "later", sample.path / "inbox", dirs_exist_ok=True)
+    return sample.run()
+
+
+def test_the_mts_sample_opens_verifies_and_runs_another_night(tmp_path):
+    workspace, written = (
+        unpacked("format-1", tmp_path),
+        pl.read_parquet(tmp_path / "levels.parquet"),
+    )
+
+    levels = workspace.query(LEVELS)
     assert_frame_equal(levels.select(written.columns), written, check_exact=True)
-    before_restating = workspace.query("FROM index_levels ORDER BY ALL", as_of=1)
+    before_restating = workspace.query(LEVELS, as_of=1)
     assert not before_restating.select(written.columns).equals(written)
     assert len(workspace.status().attention["Pending corrections"]) == 1
     assert workspace.verify().indexes_recalculated == 2
@@ -29,3 +61,93 @@ def test_a_sample_opens_verifies_and_runs_another_night(version, tmp_path):
     send(workspace, prices_next=quotes("2024-02-07", "2024-02-07"))
     assert {index.last_date for index in workspace.run().indexes} == {day("2024-02-07")}
     assert "MTS-BROAD" in workspace.restate("The pending one").restated_levels["index_id"]
+
+
+def test_four_families_keep_their_history_and_go_on_to_the_releases_levels(sample):
+    as_released, written = published(sample), expected(sample, "published")
+    assert_frame_equal(sample.query(LEVELS), written, check_exact=True)
+    assert not sample.query(LEVELS, as_of=1).equals(
+        written.head(len(sample.query(LEVELS, as_of=1)))
+    )
+    (pending,) = sample.status().attention["Pending corrections"]
+    assert "prices_pending.csv" in pending
+    assert "applies from 2024-02-08" in cli("batches", "list", workspace=sample).out
+    assert (
+        sample.query("SELECT count(*) FROM price_decisions WHERE decision = 'overridden'").item()
+        == 1
+    )
+    verified = sample.verify()
+    assert (verified.indexes_recalculated, verified.upgrades) == (6, [])
+
+    assert sample.run().warnings == [pending]
+    assert_same_bits(sample, as_released)
+    assert go_on(sample).warnings == [pending]
+    assert_levels(sample, expected(sample, "gone_on"))
+    assert_frame_equal(sample.query(LEVELS).head(len(written)), written, check_exact=True)
+    sample.restate("The pending one")
+    assert_levels(sample, expected(sample, "restated"))
+    assert sample.verify().upgrades == []
+
+
+def stored_state(workspace):
+    folder = workspace.path / "published" / "current" / "_state"
+    return {
+        (name, state.name): pl.concat(
+            state.conform(pl.read_parquet(path)) for path in (folder / name).glob(f"{state.name}-*")
+        ).sort(CHECKPOINT, *state.contract.key)
+        for name, family in FAMILIES.items()
+        for state in family.states
+    }
+
+
+def test_the_migrated_state_is_what_the_engine_itself_would_carry(sample):
+    sample.status()
+    migrated = stored_state(sample)
+    sample.run()
+    for (family, name), made in stored_state(sample).items():
+        found = migrated[family, name]
+        if (family, name) == ("card", "marks"):  # format 1 kept only the bonds that were held
+            made = made.join(found, on=[CHECKPOINT, "isin"], how="semi", maintain_order="left")
+        # Nothing reads these of such rows, and format 1 did not keep them.
+        of_closes = "offer" if family == "card" else "first_quoted"
+        unread = {"profiles": ["fixed_on", "date"], "closes": [of_closes]}
+        found, made = (rows.drop(unread.get(name, [])) for rows in (found, made))
+        if name == "profiles":  # which are known by their month
+            month = pl.col("effective_date").dt.month_start()
+            found, made = found.with_columns(month), made.with_columns(month)
+        assert_frame_equal(found, made, rel_tol=1e-12, abs_tol=1e-12)
+    assert {family for (family, _), rows in migrated.items() if len(rows)} == set(FAMILIES)
+
+
+def test_a_release_that_moves_figures_goes_on_from_the_samples_levels(sample, monkeypatch):
+    """Then the month to date is calculated from the migrated state."""
+    as_released, gone_on = published(sample), expected(sample, "gone_on")
+    upgrade(monkeypatch, FORMULAS["durations"])
+    warnings = go_on(sample).warnings
+    assert sum("an upgrade (closemark 0.2.0 to " in line for line in warnings) == 3
+    assert_levels(sample, gone_on)
+    until_then = {
+        n: rows.filter(pl.col("date") <= day("2024-02-20")) for n, rows in published(sample).items()
+    }
+    assert_same_bits(until_then, as_released)
+    assert len(sample.verify().upgrades) == 3
+
+
+def test_a_migration_that_is_cut_short_is_done_again(sample, monkeypatch):
+    for cut_at in ("write_new", "write_text"):
+        with monkeypatch.context() as patch:
+            patch.setattr(files, cut_at, lambda *_: 1 / 0)
+            with pytest.raises(ZeroDivisionError):
+                sample.status()
+    format_1.migrate(sample.path)  # as if it had died before it wrote the format's number
+    go_on(sample)
+    assert_levels(sample, expected(sample, "gone_on"))
+
+
+def test_damaged_state_is_not_migrated(sample):
+    path = next((sample.path / "published" / "current" / "_state" / "mts").glob("*levels-2024*"))
+    path.unlink()
+    path.write_bytes(b"damaged")
+    with pytest.raises(DataError, match=r"levels-2024\.parquet is missing or damaged"):
+        sample.status()
+    assert (sample.path / "store" / "format").read_text() == "1\n"

@@ -96,11 +96,15 @@ class _Calculation:
         valued, unmarked = valuation.at_marks(days, self.holdings.on(days), self.marks)
         if not method.is_month_to_date:  # a bond has no marks once it has been repaid
             unmarked = valuation.not_yet_repaid(window, unmarked)
-        self.stops += [*valuation.unvalued(window, method, unmarked), *valuation.revived(valued)]
+        self.stops += [
+            *valuation.unvalued(window, method, self.holdings, unmarked),
+            *valuation.revived(valued),
+        ]
         if method.is_month_to_date:
             followed = purchases.follow(window, method, valued, self.marks)
             valued, self.state[PURCHASES] = followed.valued, followed.state
             self.tables["hedges"] = followed.hedges
+            self.stops += valuation.unvalued(window, method, self.holdings, followed.unvalued)
             self.stops += followed.stops
         valued = valuation.with_values(valued)
         return valued.with_days(
@@ -140,14 +144,15 @@ class _Calculation:
         return valued
 
     def _month_to_date(self, valued: Valued) -> Valued:
-        """Nothing is traded within a month, so its days' returns multiply to that on its opening."""
+        """Nothing is traded within a month, so the daily returns multiply to the month's."""
         valued = purchases.with_local_values(valued)
         days = valued.days.hstack(purchases.worth(valued))
         opening, closing = pl.col("previous_hedged"), pl.col("hedged")
         days = days.hstack(levels.by_return(self.window, days, TOTAL_RETURN, opening, closing))
         days = days.with_columns(
-            _return_pct(pl.col(kind), pl.col(f"previous_{kind}")).alias(f"{kind}_return_pct")
-            for kind in ("local", "unhedged")
+            return_pct=_return_pct("hedged"),
+            local_return_pct=_return_pct("local"),
+            unhedged_return_pct=_return_pct("unhedged"),
         )
         valued = replace(valued, days=days)
         self.tables["contributions"] = purchases.contributions(valued)
@@ -155,11 +160,12 @@ class _Calculation:
 
     def _publish(self, valued: Valued, family: str) -> None:
         days, level = valued.days, pl.col("total_return_level")
+        if "return_pct" not in days.columns:
+            days = days.with_columns(return_pct=_return_pct("total_return_level"))
         self.state[LEVELS] = self.window.at_closes(LEVELS, days, self.dates.to_list())
         self.tables |= {
             "index_levels": days.with_columns(
                 published_level=level.round(PUBLISHED_PLACES, mode="half_away_from_zero"),
-                return_pct=_return_pct(level, pl.col("previous_total_return_level")),
                 rebalanced="is_rebalance",
             ),
             "index_analytics": days.select(*INDEX_DAY, "cash").hstack(
@@ -171,7 +177,8 @@ class _Calculation:
         }
 
 
-def _return_pct(now: pl.Expr, before: pl.Expr) -> pl.Expr:
+def _return_pct(name: str) -> pl.Expr:
+    now, before = pl.col(name), pl.col(f"previous_{name}")
     return pl.when(~pl.col("is_first")).then(100 * share(now - before, before))
 
 

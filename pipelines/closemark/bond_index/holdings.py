@@ -26,6 +26,10 @@ class Holdings(ABC):
     def on(self, days: pl.DataFrame) -> pl.DataFrame:
         """The frame `holdings` for some of those days. Each row keeps its day's column `day`."""
 
+    def in_words(self, index_id: str, day: date, *, is_bought: bool) -> str:
+        """What an index holds before that day's close, or buys at it, for an operator."""
+        return "profile"
+
     def to_mark(self, prices: Prices) -> pl.DataFrame:
         """The bond-days whose marks are published. They depend on no one index."""
         return prices.rows

@@ -15,7 +15,7 @@ from closemark.bond_index.exchange import PAIR, exchange_rates, rate_stop, with_
 from closemark.bond_index.holdings import INDEX_DAY, first_of_each
 from closemark.bond_index.marks import Marks
 from closemark.bond_index.method import Method
-from closemark.bond_index.valuation import NEW, OLD, Valued, unvalued
+from closemark.bond_index.valuation import NEW, OLD, Valued
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.core.arithmetic import divide, ordered_sums
@@ -39,6 +39,7 @@ class Purchases:
     hedges: pl.DataFrame
     state: pl.DataFrame
     stops: list[Stop]
+    unvalued: pl.DataFrame  # holdings with no yield to be bought at, or whose currency has changed
 
 
 def follow(window: Window[BondIndex], method: Method, valued: Valued, marks: Marks) -> Purchases:
@@ -58,11 +59,14 @@ def follow(window: Window[BondIndex], method: Method, valued: Valued, marks: Mar
     closes = pl.concat(
         [opened[len(carried) :], held.rows.filter(last_day, ~_OPENS)[carried.columns]]
     )
+    has_changed = (pl.col("old_par") > 0) & pl.col("currency").ne_missing(pl.col("bought_in"))
+    unvalued = held.rows.filter(has_changed), bought.filter(pl.col("yield_pct").is_null())
     return Purchases(
         held,
         _hedges(bought, marks.bonds),
         window.at_closes(PURCHASES, closes, dates.unique().sort().to_list()),
-        list(_stops(window, method, held, bought, rates)),
+        list(_stops(window, held, bought, rates)),
+        pl.concat(rows.select(*INDEX_DAY, "isin", "old_par") for rows in unvalued).sort(INDEX_DAY),
     )
 
 
@@ -204,7 +208,7 @@ def worth(valued: Valued) -> pl.DataFrame:
 
 
 def contributions(valued: Valued) -> pl.DataFrame:
-    """Price and income are converted at the previous spot, and the rest of the change is currency."""
+    """Price and income are converted at the previous spot. The rest is the currency's part."""
     rows = valued.rows.with_columns(valued.of_days(valued.days.select("previous_hedged")))
     to_bp, price = 1e4 * divide(OLD, pl.col("previous_hedged")), pl.col("price_change")
     value, spot, hedge = (pl.col(n) - pl.col(f"previous_{n}") for n in ("value", "spot", "hedge"))
@@ -219,7 +223,6 @@ def contributions(valued: Valued) -> pl.DataFrame:
 
 def _stops(
     window: Window[BondIndex],
-    method: Method,
     held: Valued,
     bought: pl.DataFrame,
     rates: ExchangeRates,
@@ -231,10 +234,7 @@ def _stops(
             f"{index.currency}. Restate all of it, or give the new index another id."
         )
         yield Stop(index.id, window.first, reason)
-    rows = held.rows.select(*INDEX_DAY, "isin", "old_par", *PAIR, "bought_in", "spot")
-    has_changed = (pl.col("old_par") > 0) & pl.col("currency").ne_missing(pl.col("bought_in"))
-    for faulty in (bought.filter(pl.col("yield_pct").is_null()), rows.filter(has_changed)):
-        yield from unvalued(window, method, faulty.select(*INDEX_DAY, "isin"))
+    rows = held.rows.select(*INDEX_DAY, *PAIR, "spot")
     for kind, due in (("spot", rows), ("forward", bought.filter("is_hedged"))):
         for missing in first_of_each(due.filter(pl.col(kind).is_null()), *PAIR):
             yield rate_stop(rates, kind, *missing)

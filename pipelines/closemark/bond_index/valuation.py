@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from closemark.bond_index.definition import BondIndex
-from closemark.bond_index.holdings import INDEX_DAY, first_of_each
+from closemark.bond_index.holdings import INDEX_DAY, Holdings, first_of_each
 from closemark.bond_index.marks import BOND_DAY, Marks
 from closemark.bond_index.method import Method
 from closemark.bonds.terms import resolve_terms, with_terms
@@ -125,19 +125,24 @@ def published_holdings(valued: Valued, family: str) -> dict[str, pl.DataFrame]:
     return {name: rows.with_columns(family=pl.lit(family)) for name, rows in tables.items()}
 
 
-def unvalued(window: Window[BondIndex], method: Method, holdings: pl.DataFrame) -> Iterator[Stop]:
-    """A stop for each index that has any of these holdings, which cannot be valued."""
-    if holdings.is_empty():
+def unvalued(
+    window: Window[BondIndex], method: Method, holdings: Holdings, rows: pl.DataFrame
+) -> Iterator[Stop]:
+    """A stop for each index that has any of these rows of its holdings, which cannot be valued."""
+    if rows.is_empty():
         return
-    rows = with_terms(holdings, resolve_terms(window.feeds.rows("bonds")), "terms_id")
-    for index_id, day, isin, terms_id in first_of_each(rows, "isin", "terms_id"):
+    rows = with_terms(rows, resolve_terms(window.feeds.rows("bonds")), "terms_id")
+    for index_id, day, isin, old_par, terms_id in first_of_each(
+        rows, "isin", "old_par", "terms_id"
+    ):
+        profile = holdings.in_words(index_id, day, is_bought=not old_par)
         problem = (
             "has no terms. Add it to the bonds feed"
             if terms_id is None
             else f"cannot be valued: it must be {method.holdable}, with a price by then. Ingest "
             "its price or correct its terms"
         )
-        yield Stop(index_id, day, f"{isin}, in its profile, {problem}, or correct the profile.")
+        yield Stop(index_id, day, f"{isin}, in its {profile}, {problem}, or correct the profile.")
 
 
 def not_yet_repaid(window: Window[BondIndex], holdings: pl.DataFrame) -> pl.DataFrame:

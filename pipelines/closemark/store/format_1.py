@@ -16,10 +16,21 @@ from closemark.store import files
 
 Json = dict[str, Any]
 
+_OF_BONDS = (
+    "index_levels index_analytics bond_analytics constituents rebalanced_holdings contributions "
+    "profile_changes price_decisions rolled_days"
+)
+_TABLES = {
+    "mts": f"{_OF_BONDS} profiles selections index_fixings price_thresholds",
+    "canada_hy": f"{_OF_BONDS} memberships",
+    "card": f"{_OF_BONDS} profiles selections hedges card_buckets card_turnover",
+    "short": "index_levels short_events short_sessions",
+}
+
 
 def converted_manifest(manifest: Json) -> Json:
     """Earlier publications keep their manifests as they were written, and are read through this."""
-    families = {name: _converted_record(record) for name, record in manifest["families"].items()}
+    families = {name: _converted_record(name, each) for name, each in manifest["families"].items()}
     return manifest | {"format": 2, "families": families}
 
 
@@ -38,8 +49,8 @@ def migrate(root: Path) -> None:
             path.unlink()
     if (preview := root / "store" / "preview" / "preview.json").exists():
         document = json.loads(preview.read_bytes())
-        for staged in document["staged"].values():
-            staged["record"] = _converted_record(staged["record"])
+        for family, staged in document["staged"].items():
+            staged["record"] = _converted_record(family, staged["record"])
         files.write_text(preview, json.dumps(document))
 
 
@@ -56,7 +67,7 @@ def _current_publication(root: Path) -> Path | None:
     return numbered if numbered.exists() else current
 
 
-def _converted_record(record: Json) -> Json:
+def _converted_record(family: str, record: Json) -> Json:
     if "revisions" in record:
         return record
     record = dict(record)
@@ -85,7 +96,11 @@ def _converted_record(record: Json) -> Json:
     # Such as "closemark 0.2.0 polars 2.2.0 numpy 2.4.6 Linux x86_64".
     words = "".join(record["code_versions"][-1:]).split()
     versions = dict(zip(words[0:6:2], words[1:6:2], strict=True))
-    return record | {"revisions": revisions, "versions": versions}
+    return record | {
+        "revisions": revisions,
+        "versions": versions,
+        "tables": _TABLES[family].split(),
+    }
 
 
 def _revision(subject: Json, applies_from: str | None, effect: str = "") -> Json:

@@ -35,6 +35,7 @@ class FamilyRecord(Record):
     settings: Keys
     indexes: dict[str, IndexRecord] = {}
     revisions: list[Revision] = []  # oldest first
+    tables: list[str] = []  # that it publishes. One that a release adds is then filled in.
     versions: dict[str, str] = {}  # of the software that last looked at its published figures
     code_versions: list[str] = []  # of all software and machines that have calculated any
 

@@ -59,6 +59,17 @@ class Upgrade(Record):
     kept_through: dict[str, date]
     size: str  # how far it would move those days, in words
 
+    @property
+    def changes(self) -> str:
+        """In words, such as "holidays 0.111 to 0.112"."""
+        old, new = self.old, self.new
+        changed = [
+            f"{name} {old[name]} to {new.get(name)}" for name in old if new.get(name) != old[name]
+        ]
+        if unrecorded := [f"{name} {new[name]}" for name in new if name not in old]:
+            changed.append(f"now with {', '.join(unrecorded)}, whose versions were not recorded")
+        return "; ".join(changed) or "the same software on another kind of machine"
+
 
 class Revision(Record):
     subject: LateRows | NewKeys | Upgrade = Field(discriminator="kind")

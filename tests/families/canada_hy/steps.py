@@ -74,3 +74,8 @@ class Results(Calculated):
 def calculate(feeds, indexes=(BROAD,), cuts=(), through=None, settings=None, roll=False):
     found = run_family(CANADA_HY, indexes, feeds, cuts, through, settings, roll)
     return Results(found.tables, found.stops, found.warnings)
+
+
+def explain(index, feeds, isin, when):
+    """It replays the bond's past, and so reads no results."""
+    return CANADA_HY.explain(index, feeds, isin, when, None)

@@ -3,12 +3,11 @@ from datetime import date, timedelta
 
 import polars as pl
 import pytest
-from closemark.families.canada_hy.outlook import explain
 
 from closemark.families.canada_hy.family import FAMILY as CANADA_HY
 from tests.families.canada_hy import plain
 from tests.families.canada_hy.histories import history
-from tests.families.canada_hy.steps import calculate, frames
+from tests.families.canada_hy.steps import calculate, explain, frames
 from tests.families.harness import FrameFeeds
 from tests.support import assert_same_bits
 

@@ -1,10 +1,9 @@
 """Boundary dates, worked out from the calendar: each bond is one row of a table."""
 
 import pytest
-from closemark.families.canada_hy.outlook import explain
 
 from closemark.families.canada_hy.definition import BROAD
-from tests.families.canada_hy.steps import bond, calculate, event, frames, market, rating
+from tests.families.canada_hy.steps import bond, calculate, event, explain, frames, market, rating
 from tests.families.harness import FrameFeeds
 from tests.support import day
 

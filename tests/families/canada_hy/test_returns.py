@@ -204,7 +204,8 @@ def test_taking_over_from_official_levels_keeps_a_member_that_is_in_default():
 
 
 @pytest.mark.parametrize(
-    ("base", "advice"), [("2024-03-16", "the one before is 2024-03-15"), ("2024-03-08", "Ingest")]
+    ("base", "advice"),
+    [("2024-03-16", "Set base_date to 2024-03-15 or 2024-03-18"), ("2024-03-08", "Ingest")],
 )
 def test_a_base_date_with_a_level_never_moves(base, advice):
     index = BROAD.model_copy(update={"base_date": day(base), "base_is_fixed": True})

@@ -157,7 +157,9 @@ def test_an_official_profile_replaces_the_optimisation_at_the_month_end():
     assert july == [("JP6", "official")]
     assert result.rows("constituents", "isin", date="2024-07-01") == ["JP6"]
     assert stops(result) == {UNIVERSE: "2024-06-28"}
-    assert "XX1, in its profile, has no terms" in result.stops[UNIVERSE].reason
+    assert (
+        "XX1, in its official profile for July 2024, has no terms" in result.stops[UNIVERSE].reason
+    )
 
 
 def test_where_an_index_starts():

@@ -3,16 +3,16 @@
 import numpy as np
 import polars as pl
 import pytest
-from closemark.families.card.schedule import candidates_for, fix_on
-from closemark.families.rules import verdict
 from pydantic import ValidationError
 
+from closemark.bond_index.monthly.rules import fix, judge
+from closemark.bond_index.weighting import ProfileKey, key_frame
 from closemark.core.dates import DAY, month_end, month_starts
 from closemark.families.card.family import FAMILY as CARD
 from closemark.families.card.quality import with_quality
-from closemark.families.card.timetable import REGIONS, Timetable
-from closemark.families.card.universe import eligibility
-from closemark.families.card.weights import Key
+from closemark.families.card.rules import CardRules
+from closemark.families.card.timetable import REGIONS, CardTimetable
+from closemark.families.card.universe import candidates, eligibility
 from closemark.market.calendars import calendar
 from closemark.market.ratings import NOTCH
 from tests.families.card.plain import Bond
@@ -20,7 +20,7 @@ from tests.families.card.world import BONDS, UNIVERSE, calculate, dollars, index
 from tests.families.harness import FrameFeeds, feed_rows
 from tests.support import day
 
-TIMETABLE = Timetable.of(FrameFeeds({}))
+TIMETABLE = CardTimetable.of(FrameFeeds({}))
 JUNE = {"effective_date": "2024-06-03"}
 TO_JUNE = {"last": "2024-06-03"}
 
@@ -236,16 +236,21 @@ def test_any_days_data_can_be_fixed_ahead_of_the_fixing_date():
         "2024-06-12"
     }
     closes = feed_rows("prices", feeds["prices"]).select(
-        "date", "isin", clean_price="bid", first_quoted="date", shortfall=pl.lit(None, pl.String)
+        "date", "isin", "bid", first_quoted="date", shortfall=pl.lit(None, pl.String)
     )
-    key = Key(own.id, day("2024-06-12"), day("2024-07-01"))
-    projected = fix_on([index(own.id)], [key], closes, as_feeds(feeds)).bonds.filter("selected")
+    key = ProfileKey(own.id, day("2024-06-12"), day("2024-07-01"))
+    projected = fix(CardRules(), [index(own.id)], [key], closes, as_feeds(feeds)).verdicts.filter(
+        "selected"
+    )
     assert dict(projected.select("isin", "par").rows()) == published.profile("2024-07-01", own.id)
 
-    bonds, rules = candidates_for([key], closes, as_feeds(feeds)), eligibility(index("CFIIXPV2"))
+    bonds = candidates(key_frame([key]).drop("index_id"), closes, as_feeds(feeds))
+    rules = eligibility(cut := index("CFIIXPV2"))
     explained = bonds.filter(isin="IT4").select(rule.value.alias(rule.name) for rule in rules)
     assert explained["country", "minimum quality", "minimum amount"].row(0) == ("IT", "BBB", 15e9)
-    selected = bonds.with_columns(verdict(rules, otherwise=("", ""))).filter("selected")
+    selected = bonds.filter(
+        judge(CardRules(), [cut], [key._replace(index_id=cut.id)], bonds)["selected"]
+    )
     assert set(selected["country"]) == {"US", "DE"}
 
 

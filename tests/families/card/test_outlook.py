@@ -6,22 +6,22 @@ import pytest
 from closemark.core.errors import DataError
 from closemark.families.card.family import FAMILY as CARD
 from tests.families.card.world import BONDS, UNIVERSE, calculate, index, without, world
-from tests.families.harness import FrameFeeds, feed_rows
+from tests.families.harness import known_on
 from tests.support import day
 
 XOPV = index("CFIIXPVU")
 
 
-def in_force(feeds, when):
-    return FrameFeeds({name: feed_rows(name, rows) for name, rows in feeds.items()}, day(when))
-
-
 def projected(result, feeds, when, own=XOPV):
-    today, is_own = day(when), pl.col("index_id") == own.id
-    ahead = is_own, pl.col("date") <= today, pl.col("effective_date") > today
-    tables = {name: result.tables[name].filter(ahead) for name in ("profiles", "selections")}
-    tables["bond_analytics"] = result.tables["bond_analytics"].filter(date=today)
-    return CARD.project([own], in_force(feeds, when), today, tables).filter(pl.col("par") > 0)
+    today = day(when)
+    coming = CARD.project([own], known_on(today, feeds), today, result.until(today, own))
+    return coming.filter(pl.col("par") > 0)
+
+
+def explain(result, own, isin, when):
+    return CARD.explain(
+        own, known_on(day(when), world()), isin, day(when), result.until(day(when), own)
+    )
 
 
 def test_with_unchanged_data_the_eves_projection_is_the_profile_then_fixed():
@@ -60,12 +60,12 @@ def test_a_projection_takes_no_missing_rate_for_granted(whole):
 
 @pytest.mark.parametrize("when", ["2024-05-31", "2024-06-28"])
 def test_an_explanation_agrees_with_the_holdings(whole, when):
-    own, feeds = index("CFIIXPV1"), in_force(world(), when)
+    own = index("CFIIXPV1")
     held = whole.rows("constituents", "isin", index_id=own.id, date=when)
     passed_over = next(b.isin for b in BONDS if b.isin not in held and b.country != "IT")
     failed = {}
     for isin in (held[0], passed_over, "IT4"):
-        explained = CARD.explain(own, feeds, isin, day(when))
+        explained = explain(whole, own, isin, when)
         assert explained.judged_on == day("2024-05-24")
         assert ("needed at least" in explained.note) == (isin == passed_over)
         failed[isin] = [(f.rule, f.value) for f in explained.findings if not f.passes]
@@ -76,9 +76,7 @@ def test_an_explanation_agrees_with_the_holdings(whole, when):
     }
 
 
-def test_an_explanation_says_when_a_bond_runs_short():
-    explained = CARD.explain(
-        index(UNIVERSE), in_force(world(), "2024-07-02"), "US2", day("2024-07-02")
-    )
+def test_an_explanation_says_when_a_bond_runs_short(whole):
+    explained = explain(whole, index(UNIVERSE), "US2", "2024-07-02")
     # It matures on 2026-06-15.
     assert (explained.judged_on, explained.next_change_on) == (day("2024-06-24"), day("2025-06-30"))

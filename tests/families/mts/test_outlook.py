@@ -8,7 +8,7 @@ from pytest import approx
 
 from closemark.core.errors import DataError
 from closemark.families.mts.family import FAMILY as MTS
-from tests.families.harness import FrameFeeds, feed_rows
+from tests.families.harness import known_on
 from tests.families.mts import markets, plain
 from tests.families.mts.steps import AS_GIVEN, amount, calculate, index, quotes
 from tests.support import bond, day, make_workspace
@@ -37,21 +37,13 @@ SMALL = {
 BAND = index("MTS-BROAD-3-5Y")
 
 
-def known_on(when, feeds):
-    return FrameFeeds({name: feed_rows(name, rows) for name, rows in feeds.items()}, when)
-
-
 def project(indexes, result, feeds, when):
-    today, ahead = (
-        pl.col("date") == when,
-        (pl.col("date") <= when) & (pl.col("effective_date") > when),
-    )
-    tables = {
-        "bond_analytics": result.tables["bond_analytics"].filter(today),
-        "constituents": result.tables["constituents"].filter(today, pl.col("market_value") != 0),
-        **{name: result.tables[name].filter(ahead) for name in ("profiles", "selections")},
-    }
-    return MTS.project(indexes, known_on(when, feeds), when, tables)
+    return MTS.project(indexes, known_on(when, feeds), when, result.until(when, *indexes))
+
+
+def explain(own, feeds, isin, when, result=None):
+    when, result = day(str(when)), result or calculate([own], **feeds)
+    return MTS.explain(own, known_on(when, feeds), isin, when, result.until(when, own))
 
 
 def official(effective_date, isin):
@@ -116,13 +108,13 @@ def test_the_warehouse_has_the_next_profile(tmp_path):
 
 @pytest.mark.parametrize("when", ["2020-08-31", "2020-10-01", "2020-12-31"])
 def test_every_finding_passes_just_for_the_bonds_held(result, when):
-    rated, feeds = index("MTS-BROAD-IG"), known_on(day(when), FEEDS)
+    rated = index("MTS-BROAD-IG")
     held = result.rows("constituents", "isin", index_id=rated.id, date=when)
     some = [b.isin for b in MARKET.bonds if b.issue_date.year == 2020 or b.isin.endswith("7")]
     passing = {
         isin
         for isin in some
-        if all(finding.passes for finding in MTS.explain(rated, feeds, isin, day(when)).findings)
+        if all(finding.passes for finding in explain(rated, FEEDS, isin, when, result).findings)
     }
     assert passing == set(some) & set(held)
     assert 0 < len(passing) < len(some)
@@ -143,15 +135,14 @@ def test_every_finding_passes_just_for_the_bonds_held(result, when):
     ],
 )
 def test_what_a_bond_fails_and_when_that_changes(isin, failed, change_on, change):
-    told = MTS.explain(BAND, known_on(day("2024-06-10"), SMALL), isin, day("2024-06-10"))
+    told = explain(BAND, SMALL, isin, "2024-06-10")
     assert told.judged_on == day("2024-05-16")
     assert [finding.rule for finding in told.findings if not finding.passes] == failed
     assert (str(told.next_change_on), told.next_change, told.note) == (change_on, change, "")
 
 
 def test_an_official_profile_is_named_as_what_decided():
-    feeds = known_on(day("2024-06-10"), SMALL | official("2024-06-03", "LONG"))
-    told = MTS.explain(BAND, feeds, "LONG", day("2024-06-10"))
+    told = explain(BAND, SMALL | official("2024-06-03", "LONG"), "LONG", "2024-06-10")
     assert "official profile for June 2024" in told.note
     assert told.next_change_on == day("2024-06-28")
 
@@ -162,7 +153,7 @@ def test_a_held_bond_stays_until_the_day_on_which_the_index_has_it_repaid(result
         "profile_changes", "isin", "date", index_id="SHORT", reason="repaid"
     )
     before, after = (
-        MTS.explain(short, known_on(when, FEEDS), isin, when)
+        explain(short, FEEDS, isin, when, result)
         for when in (date(2020, 10, 1), date(2020, 10, 30))
     )
     assert (before.next_change_on, before.next_change) == (day(repaid_on), "leaves: repaid")
@@ -171,6 +162,6 @@ def test_a_held_bond_stays_until_the_day_on_which_the_index_has_it_repaid(result
 
 def test_a_band_with_no_eligible_bond_says_that_it_holds():
     feeds = SMALL | {"bonds": [bond("AGES", "2027-05-14", 0)]}
-    told = MTS.explain(BAND, known_on(day("2024-06-10"), feeds), "AGES", day("2024-06-10"))
+    told = explain(BAND, feeds, "AGES", "2024-06-10")
     assert "was held" in told.note
     assert (told.next_change_on, told.next_change) == (day("2027-05-12"), "leaves: repaid")

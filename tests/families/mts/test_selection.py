@@ -2,10 +2,10 @@
 
 import polars as pl
 import pytest
-from closemark.families.mts.timetable import Month, upcoming
 
-from closemark.bonds.terms import resolve_terms
-from closemark.families.mts.eligibility import candidates, eligibility
+from closemark.families.mts.eligibility import eligibility
+from closemark.families.mts.family import FAMILY
+from closemark.families.mts.rules import MtsRules, MtsTimetable
 from closemark.market.calendars import calendar
 from tests.families.harness import FrameFeeds, feed_rows
 from tests.families.mts.steps import INDEXES, amount, calculate, index, quotes
@@ -82,7 +82,9 @@ def result():
 
 @pytest.mark.parametrize("expected", ["2024-05-16", "2024-06-17", "2022-04-19", "2024-09-16"])
 def test_selection_day_is_the_first_business_day_after_the_15th(expected):
-    assert Month.of(day(expected).replace(day=1), calendar("TARGET")).selection_day == day(expected)
+    assert MtsTimetable(calendar("TARGET")).fixing_day(
+        index(), day(expected).replace(day=1)
+    ) == day(expected)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,7 @@ def test_selection_day_is_the_first_business_day_after_the_15th(expected):
     ],
 )
 def test_what_comes_next(after, selection, rebalance):
-    found = upcoming(index(), FrameFeeds({}), day(after))
+    found = FAMILY.upcoming(index(), FrameFeeds({}), day(after))
     assert found == {"Selection Day": day(selection), "rebalance": day(rebalance)}
 
 
@@ -148,11 +150,9 @@ def test_a_quoted_bond_with_no_amount_gets_a_warning_in_the_indexes_that_it_woul
 
 def test_each_rule_says_what_it_saw_and_what_it_asks():
     feeds = FrameFeeds({name: feed_rows(name, rows) for name, rows in FEEDS.items()})
-    tape = feeds.rows("prices").select("isin", first_quoted="date")
-    may = Month.of(day("2024-05-01"), calendar("TARGET"))
-    row = candidates("EUR", [may], resolve_terms(feeds.rows("bonds")), tape, feeds).filter(
-        isin="SMALL"
-    )
+    prices = feeds.rows("prices").select("isin", first_quoted="date")
+    may = pl.DataFrame({"date": [day("2024-05-16")], "effective_date": [day("2024-06-03")]})
+    row = MtsRules().facts(index(), may, prices, feeds).filter(isin="SMALL")
     told = {
         rule.name: (row.select(rule.value.cast(pl.String)).item(), rule.limit)
         for rule in eligibility(INDEXES["MTS-BROAD-IG-1-3Y"])

@@ -9,10 +9,11 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.dates import DAY
 from closemark.core.steps import Window
-from closemark.families.short.calculation import calculate
 from closemark.families.short.definition import ShortIndex
+from closemark.families.short.family import FAMILY
 from closemark.families.short.pulses import pulses
 from closemark.stages.run.plan import FeedsInForce
+from tests.families.harness import run_steps
 from tests.support import business_days, day
 
 MONDAY, TUESDAY = "2024-03-04", "2024-03-05"
@@ -96,9 +97,8 @@ def run(indexes, cuts=(), **feeds):
     outcomes, state, after = [], {}, first - DAY
     for through in [*cuts, last]:
         window = Window(indexes, after, through, FeedsInForce(frames, {}, through), state=state)
-        outcomes.append(calculate(window))
-        at_end = pl.col("date") == through
-        state = {n: rows.filter(at_end).drop("date") for n, rows in outcomes[-1].state.items()}
+        made, state = run_steps(FAMILY.steps, window)
+        outcomes += made
         after = through
 
     def table(name):

@@ -18,71 +18,13 @@ from pathlib import Path
 import polars as pl
 
 from closemark import Workspace
-from closemark.core import contracts
-from closemark.demo.market import demo_files
-from closemark.demo.scenario import Scenario
 from closemark.store.formats import FORMAT
+from tests.four_families import CONFIG, LAST, deliver, small_market
 from tests.support import cli
 
-FIRST, STOPS_ON, LAST = date(2023, 12, 18), date(2024, 2, 20), date(2024, 3, 5)
+STOPS_ON = date(2024, 2, 20)
 RESTATED_AT, FORWARD_AT = date(2024, 1, 24), date(2024, 2, 7)
-CONFIG = """\
-synthetic = true
-indexes = ["MTS-BROAD", "MTS-BROAD-MID", "CA-HY", "CFIIXPVE", "CARD-UNIVERSE-USD", "UKXS"]
-
-[store]
-keep_days = 0
-"""
 LEVELS = "FROM index_levels ORDER BY ALL"
-_ONLY = {
-    "markets": pl.col("country").is_in(["DE", "JP", "US"]),
-    "fx": pl.col("base").is_in(["EUR", "JPY", "USD"])
-    & pl.col("quote").is_in(["EUR", "JPY", "USD"]),
-    "underlyings": pl.col("underlying") == "FTSE100",
-    "borrow_fees": pl.col("underlying") == "FTSE100",
-    "rates": pl.col("rate_id") == "SONIA",
-}
-
-
-def small_market():
-    """A few of the demo's bonds and series, by feed."""
-    parts = {}
-    for file in demo_files(Scenario(first=FIRST, last=LAST)):
-        parts.setdefault(file.feed, []).append(file.rows())
-    feeds = {feed: pl.concat(rows, how="diagonal_relaxed") for feed, rows in parts.items()}
-    feeds.pop("ticks", None)
-    is_corporate = ~pl.col("sector").is_in(["sovereign", "bill", "covered"])
-    wanted = (
-        feeds["bonds"]
-        .filter(pl.col("isin").is_in(feeds["prices"]["isin"].implode()))
-        .filter(is_corporate | (_ONLY["markets"] & (pl.col("sector") == "sovereign")))
-        .filter(
-            pl.int_range(pl.len()).over("currency") % pl.when(is_corporate).then(5).otherwise(2)
-            == 0
-        )
-    )
-    for feed, rows in feeds.items():
-        if "isin" in rows.columns:
-            rows = rows.filter(pl.col("isin").is_in(wanted["isin"].implode()).fill_null(True))
-        feeds[feed] = rows.filter(_ONLY.get(feed, True))
-    feeds["ratings"] = feeds["ratings"].filter(
-        pl.col("issuer").is_in(wanted["issuer"].implode()).fill_null(True),
-        _ONLY["markets"].fill_null(True),
-    )
-    return feeds
-
-
-def deliver(feeds, folder, after, through):
-    """The rows that a vendor would have sent between the two days."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for feed, rows in feeds.items():
-        properties = contracts.feed(feed).properties
-        if "datedBy" in properties and "reachDays" not in properties:
-            rows = rows.filter(pl.col("date").is_between(after, through, closed="right"))
-        elif after != date.min:
-            continue
-        if not rows.is_empty():
-            rows.write_csv(folder / f"{feed}_{through}.csv")
 
 
 def largest(workspace, index_id, day):

@@ -66,7 +66,7 @@ class Membership(Generic[Index]):
 
     @cached_property
     def words(self) -> pl.DataFrame:
-        """Each verdict's `code`, `rule` and `reason`, and the words for a bond that `got_past` it."""
+        """Each verdict's `code`, `rule` and `reason`, and the words for one that `got_past` it."""
         rules = self.required | dict(self.rules.tolerated)
         rows = [(code, r.source, r.failing, r.got_past) for code, r in rules.items()]
         rows.append(("member", self.rules.selected_under, MEETS_EVERY_RULE, MEETS_EVERY_RULE))

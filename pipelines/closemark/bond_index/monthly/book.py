@@ -1,12 +1,14 @@
 """From an index's profiles to its holdings on each day."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import polars as pl
 
 from closemark.bond_index.holdings import INDEX_DAY, Holdings
 from closemark.bond_index.monthly.rules import OFFICIAL, MonthlyRules, Timetable
+from closemark.core.dates import month_start
 from closemark.core.lookup import looked_up
 
 # A profile is known by its month, which a corrected holiday cannot move.
@@ -33,6 +35,7 @@ class Book(Holdings):
     """
 
     lists: pl.DataFrame
+    sources: pl.DataFrame  # of each index's profile for each month
 
     @classmethod
     def of(
@@ -59,15 +62,22 @@ class Book(Holdings):
         effective_date = timetable.calendar.shift_all(days["month"].to_numpy(), 0)
         days = days.with_columns(effective_date=pl.Series(effective_date))
         book = last_word(profiles).select(*_BOND, "par", "source").sort(_BOND)
+        sources = book.select(*INDEX_MONTH, "source").unique(INDEX_MONTH)
         opening = book.join(
             days.filter(is_first), on=INDEX_MONTH, how="semi", maintain_order="left"
         )
         lists = [
             book.select(*_BOND, kind=pl.lit("ordinary"), old_par="par", new_par="par"),
             opening.select(*_BOND, kind=pl.lit("opening"), old_par=0.0, new_par="par"),
-            _rebalances(rules, book, selections, days.filter("is_rebalance")).sort(_BOND),
+            _rebalances(rules, book, sources, selections, days.filter("is_rebalance")).sort(_BOND),
         ]
-        return cls(days, pl.concat(lists, how="diagonal"))
+        return cls(days, pl.concat(lists, how="diagonal"), sources)
+
+    def in_words(self, index_id: str, day: date, *, is_bought: bool) -> str:
+        after_close = self.days.filter(index_id=index_id, date=day)["month"].item()
+        month = after_close if is_bought else month_start(day)
+        source = self.sources.filter(index_id=index_id, month=month)["source"].item()
+        return f"{source} profile for {month:%B %Y}"
 
     def on(self, days: pl.DataFrame) -> pl.DataFrame:
         named = days.select(*INDEX_DAY, "day", "month", "kind")
@@ -75,7 +85,11 @@ class Book(Holdings):
 
 
 def _rebalances(
-    rules: MonthlyRules[Any], book: pl.DataFrame, selections: pl.DataFrame, days: pl.DataFrame
+    rules: MonthlyRules[Any],
+    book: pl.DataFrame,
+    sources: pl.DataFrame,
+    selections: pl.DataFrame,
+    days: pl.DataFrame,
 ) -> pl.DataFrame:
     """A row for each bond in a month's profile or the one before, with the reason for a change."""
     old = book.select("index_id", pl.col("month").dt.offset_by("1mo"), "isin", old_par="par")
@@ -85,7 +99,7 @@ def _rebalances(
         .with_columns(pl.col("old_par", "new_par").fill_null(0.0))
     )
     verdicts = selections.select("index_id", MONTH, "isin", "rule", "reason")
-    rows = looked_up(rows, book.select(*INDEX_MONTH, "source").unique(INDEX_MONTH), INDEX_MONTH)
+    rows = looked_up(rows, sources, INDEX_MONTH)
     return looked_up(rows, verdicts, _BOND).select(
         *(*_BOND, "old_par", "new_par"),
         kind=pl.lit("rebalance"),

@@ -85,7 +85,8 @@ class CardRules(MonthlyRules[CardIndex]):
             return [], ""
         row = bucket.row(0, named=True)
         outcome = (
-            f"got {row['weight']:.2%} of the index, for {row['universe_weight']:.2%} of the universe"
+            f"got {row['weight']:.2%} of the index, "
+            f"for {row['universe_weight']:.2%} of the universe"
             if row["weight"] > 0
             else f"needed at least {row['shortfall_pct']:.3f} points more to be held"
         )

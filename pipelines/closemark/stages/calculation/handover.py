@@ -53,7 +53,7 @@ class _Handover(Engine):
             if each not in state:
                 raise DataError(
                     f"{self.family.name}: this version cannot calculate {self._day}, from which "
-                    f"{', '.join(self._ids)} would go on: {self._why} Go back to the version before."
+                    f"{', '.join(self._ids)} would go on: {self._why} Go back a version."
                 )
             if each.published_after:
                 rows = each.published_after(state[each].drop(CHECKPOINT), self._results, self._day)

@@ -132,7 +132,7 @@ class Merger:
     ) -> pl.DataFrame | None:
         """The year with any table or column that a release has added, or None if it has none."""
         new = _current(contract, fresh)
-        if not self.engine.base.paths(year.prefix):
+        if contract.name not in self.engine.plan.record.tables:
             stamped = new.with_columns(stamp(self.engine.run.pin.id))
             return _in_order(contract, stamped) if len(new) else None
         lacking = [

@@ -44,20 +44,25 @@ def restated_beneath(in_force: InForce) -> dict[str, date]:
 
 def waits_for_others(in_force: InForce, index_id: str) -> Iterator[Stop]:
     """A stop for each index that it stands on, at the first day whose level that one lacks."""
-    manifest = in_force.results_beneath.manifest
     for other in in_force.definition(index_id).stands_on:
-        known = manifest.index_record(other)
-        day = (in_force.origin or date.min) + DAY
-        if known and known.last_date:
-            keys = known.definition
-            name = family_named(keys["family"]).definition.model_validate(keys).calendar_name
-            day = known.last_date + DAY
-            if name:  # on its holidays an index has all the levels that it is going to have
-                day = calendar(name, in_force.feeds().rows("holidays")).shift(known.last_date, 1)
+        known = in_force.results_beneath.manifest.index_record(other)
+        last = known.last_date if known else None
+        day = _next_day(in_force, other, last) if last else (in_force.origin or date.min) + DAY
         reason = (
             f"it stands on {other}, which has not reached that day. `closemark status` says why."
         )
         yield Stop(index_id, day, reason, waiting=True)
+
+
+def _next_day(in_force: InForce, index_id: str, after: date) -> date:
+    """The first later day on which an index may have a level. It has none on its holidays."""
+    if known := in_force.results_beneath.manifest.index_record(index_id):
+        index = family_named(known.definition["family"]).definition(**known.definition)
+        if index.calendar_name:
+            return calendar(index.calendar_name, in_force.feeds().rows("holidays")).shift(after, 1)
+        if index.stands_on:
+            return min(_next_day(in_force, other, after) for other in index.stands_on)
+    return after + DAY
 
 
 def held_back(run: Run, ready: Mapping[str, Staged]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from datetime import date
 from closemark.core.errors import DataError, UsageError
 from closemark.core.progress import Track, untracked
 from closemark.core.steps import Stop
-from closemark.families.catalogue import active_indexes
+from closemark.families.catalogue import active_indexes, family_named
 from closemark.stages.gate import checks as gate
 from closemark.stages.pipeline.beneath import restated_beneath, waits_for_others
 from closemark.stages.revisions.restating import apply_pending, reopen
@@ -110,6 +110,7 @@ def published_record(run: Run, family: str) -> FamilyRecord:
         return FamilyRecord(
             settings=run.pin.config.settings.model_dump(mode="json"),
             revisions=inherited.revisions if inherited else [],
+            tables=family_named(family).tables,
             versions=software(),
             code_versions=[code_version()],
         )

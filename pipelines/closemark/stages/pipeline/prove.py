@@ -67,7 +67,7 @@ def _advice(plan: Plan, day: date) -> str:
             "That day's bond analytics were published before an upgrade that changes them. Take it "
             f"up with `closemark restate --from {day} --reason …`."
         )
-    return "This is a fault in closemark or in its stored files; run `closemark verify`, and report it."
+    return "This is a fault in closemark or in its files. Run `closemark verify`, and report it."
 
 
 def _unproved(plan: Plan, staged: Staged) -> Iterator[tuple[str, tuple[date, date]]]:

@@ -33,7 +33,8 @@ def run_apart(
         max_workers=1,
         initializer=_begin,
         initargs=(os.getpid(), progress),
-        env={"POLARS_MAX_THREADS": str(threads)},
+        # The family's name is for whoever lists the machine's processes.
+        env={"POLARS_MAX_THREADS": str(threads), "CLOSEMARK_FAMILY": family},
     )
     try:
         done = worker.submit(_work, root, run_id, family, stages)

@@ -14,7 +14,6 @@ from closemark.stages.calculation.compare import OLD, Comparison, differs
 from closemark.stages.revisions.reviser import Reviser
 from closemark.stages.revisions.words import for_clients
 from closemark.stages.run.run import Restate, Run
-from closemark.stages.run.versions import differences
 from closemark.store.manifest import Keys
 from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
 
@@ -51,7 +50,7 @@ def reopen(reviser: Reviser, again_from: dict[str, date]) -> list[str]:
     """Calculate these days again. If an upgrade had kept any of them, the notice says so."""
     said = [
         f"The recalculated days of the {reviser.family} indexes also take up an upgrade: "
-        f"{differences(upgrade.old, upgrade.new)}."
+        f"{upgrade.changes}."
         for _, upgrade in reviser.record.about(Upgrade)
         if any(again_from.get(i, date.max) <= day for i, day in upgrade.kept_through.items())
     ]

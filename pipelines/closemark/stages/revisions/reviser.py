@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
+import polars as pl
 from pydantic import BaseModel
 
 from closemark.core import contracts
 from closemark.core.dates import DAY
 from closemark.core.indexes import IndexDefinition
 from closemark.core.progress import Track
+from closemark.families.catalogue import family_named
 from closemark.stages.calculation.handover import hand_over
 from closemark.stages.revisions.late_rows import late_rows
 from closemark.stages.revisions.trials import first_effect
@@ -65,7 +67,7 @@ class Reviser:
             record.revisions.append(revision)
         # This software makes its own state for every index that does not go on from a kept day.
         self.calculate_again({i: date.min for i in record.indexes if i not in record.kept_days})
-        record.versions = software()
+        record.versions, record.tables = software(), family_named(self.family).tables
         record.code_versions = sorted({*record.code_versions, code_version()})
 
     def review_rows(self) -> None:
@@ -104,18 +106,25 @@ class Reviser:
         self.record.revisions = [each for each in self.record.revisions if each is not pending]
 
     def reopen(self, again_from: Mapping[str, date]) -> None:
-        """Calculate these days again, even where an upgrade had left them as they were published."""
+        """Calculate these days again, even where an upgrade had left them as published."""
         self.calculate_again(again_from)
         for revision, upgrade in self.record.about(Upgrade):
-            kept, records = upgrade.kept_through, self.record.indexes
-            reopened = {
-                i: first for i, first in again_from.items() if i in kept and first <= kept[i]
-            }
-            earlier = {i: d - DAY for i, d in reopened.items() if d > (records[i].first_date or d)}
+            kept = upgrade.kept_through
+            reopened = {i: d for i, d in again_from.items() if i in kept and d <= kept[i]}
+            earlier = self._last_days_before(reopened)
             hand_over(self.run, self.plan().without_upgrade(), earlier, self.writer)
+            self.calculate_again({i: day + DAY for i, day in earlier.items()})
             upgrade.kept_through = {i: d for i, d in kept.items() if i not in reopened} | earlier
             if not upgrade.kept_through:
                 self.record.revisions.remove(revision)
+
+    def _last_days_before(self, days: Mapping[str, date]) -> dict[str, date]:
+        """Each index's last published day before its own, where it has one."""
+        levels = self.run.base.of_indexes(self.family, days)("index_levels", date.min, date.max)
+        own = pl.col("index_id").replace_strict(days, return_dtype=pl.Date)
+        return dict(
+            levels.filter(pl.col("date") < own).group_by("index_id").agg(pl.max("date")).rows()
+        )
 
     def calculate_again(self, again_from: Mapping[str, date]) -> None:
         for index_id, first in again_from.items():

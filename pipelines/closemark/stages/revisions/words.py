@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from closemark.stages.run.versions import differences
 from closemark.store.batch_list import BatchList
 from closemark.store.manifest import FamilyRecord
 from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
@@ -12,8 +11,8 @@ from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
 
 def pending_revisions(records: Mapping[str, FamilyRecord], batches: BatchList) -> list[str]:
     return [
-        f"Pending until `closemark restate`: {_for_operators(family, revision, batches)}. The first "
-        f"published figure to move is in {revision.effect}."
+        f"Pending until `closemark restate`: {_for_operators(family, revision, batches)}. The "
+        f"first published figure to move is in {revision.effect}."
         for family, record in records.items()
         for revision in record.revisions
         if revision.is_pending
@@ -40,9 +39,7 @@ def _for_operators(family: str, revision: Revision, batches: BatchList) -> str:
 
 
 def upgrade_in_words(family: str, upgrade: Upgrade) -> str:
-    return (
-        f"an upgrade ({differences(upgrade.old, upgrade.new)}), which for {family} {upgrade.size}"
-    )
+    return f"an upgrade ({upgrade.changes}), which for {family} {upgrade.size}"
 
 
 def for_clients(family: str, record: FamilyRecord, revision: Revision) -> str:
@@ -53,8 +50,8 @@ def for_clients(family: str, record: FamilyRecord, revision: Revision) -> str:
         case NewKeys(index_id=index_id, keys=keys):
             changes = "; ".join(_changed_keys(record.keys_on(index_id), keys, ""))
             return f"{index_id or f'The {family} indexes'}: {changes}"
-        case Upgrade(old=old, new=new):
-            return f"The {family} indexes take up an upgrade ({differences(old, new)})"
+        case Upgrade() as upgrade:
+            return f"The {family} indexes take up an upgrade ({upgrade.changes})"
 
 
 def _changed_keys(old: Any, new: Any, key: str) -> Iterator[str]:

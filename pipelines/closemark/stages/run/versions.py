@@ -30,7 +30,6 @@ def software() -> dict[str, str]:
     return {"closemark": own, **libraries, "python": platform.python_version()}
 
 
-@cache
 def code_version() -> str:
     """The software and the kind of machine: everything that could change a result's last bits.
 
@@ -42,15 +41,3 @@ def code_version() -> str:
     )
     machine = (platform.system(), platform.machine(), *platform.libc_ver(), *used)
     return " ".join(filter(None, (*(f"{n} {v}" for n, v in software().items()), *machine)))
-
-
-def differences(old: dict[str, str], new: dict[str, str]) -> str:
-    """What changed, in words such as "holidays 0.111 to 0.112"."""
-    changed = [
-        f"{name} {was} to {new.get(name)}" for name, was in old.items() if new.get(name) != was
-    ]
-    if unrecorded := [f"{name} {now}" for name, now in new.items() if name not in old]:
-        changed.append(
-            f"now with {', '.join(unrecorded)}, whose earlier versions are not on record"
-        )
-    return "; ".join(changed) or "the same software on another kind of machine"
