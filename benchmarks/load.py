@@ -47,6 +47,7 @@ class Backfilled:
 class Load:
     folder: Path
     scenario: Scenario
+    against: str  # the commit that the measure `release` runs
 
     @cached_property
     def full(self) -> Backfilled:
@@ -57,7 +58,7 @@ class Load:
 
     def backfilled(self, name: str, scenario: Scenario, *, by_day: bool = False) -> Backfilled:
         root = self.folder / name
-        quotes = apart(_write_inputs, root, scenario)
+        quotes = apart(write_inputs, root, scenario)
         if by_day:
             apart(store_by_day, root)
         took, (peak, stages) = timed(apart, with_peak_gb, _backfill, root)
@@ -70,7 +71,7 @@ def deliver(root: Path, night: date) -> None:
         file.rename(root / "inbox" / file.name)
 
 
-def _write_inputs(root: Path, scenario: Scenario) -> int:
+def write_inputs(root: Path, scenario: Scenario) -> int:
     """The demo's files, with each of `NIGHTS` kept back in files of its own. Counts the quotes."""
     (root / "inbox").mkdir(parents=True)
     (root / "closemark.toml").write_text("synthetic = true\n")

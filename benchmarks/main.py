@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import closemark
-from benchmarks import backfill, night, queries
+from benchmarks import backfill, night, queries, release
 from benchmarks.load import Load
 from benchmarks.measuring import BenchmarkError, Figure, apart, clocks, since
 from closemark.demo.scenario import Scenario
@@ -33,6 +33,7 @@ MEASURES: dict[str, Callable[[Load], Iterable[Figure]]] = {
     "queries": queries.queries,
     "demo": backfill.demo,
     "scale": backfill.scale,
+    "release": release.release,
 }
 
 
@@ -41,6 +42,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="MEASURE", help=", ".join(MEASURES))
     parser.add_argument("--size", choices=["small", "full"], default="full", help="of the demo")
     parser.add_argument("--keep", type=Path, help="a new folder in which to leave the workspaces")
+    parser.add_argument("--against", default="0ca293f", help="the commit for the measure release")
     options = parser.parse_args()
     if unknown := set(options.names) - set(MEASURES):
         parser.error(f"no measure {', '.join(sorted(unknown))}: choose from {', '.join(MEASURES)}")
@@ -56,7 +58,8 @@ def main() -> None:
     compileall.compile_dir(closemark.__path__[0], quiet=1)
     start, failures = clocks(), []
     with tempfile.TemporaryDirectory(prefix="closemark-bench-") as folder:
-        load = Load(Path(options.keep or folder).resolve(), Scenario(size=options.size))
+        root = Path(options.keep or folder).resolve()
+        load = Load(root, Scenario(size=options.size), options.against)
         for name in (name for name in MEASURES if name in (options.names or MEASURES)):
             try:
                 for figure in MEASURES[name](load):
