@@ -62,10 +62,8 @@ def _largest_gap(ours: pl.DataFrame, theirs: pl.DataFrame) -> float:
     figures = [name for name, kind in theirs.schema.items() if kind == pl.Float64]
     labels = [name for name in theirs.columns if name not in figures]
     ours, theirs = (rows.select(theirs.columns).sort(labels) for rows in (ours, theirs))
-    shape = (*labels, *(pl.col(name).is_finite() for name in figures))
+    shape = pl.exclude(figures), pl.col(figures).is_finite()
     if not ours.select(shape).equals(theirs.select(shape)):
         return float("inf")
     gaps = [(ours[name] - theirs[name]).abs() / theirs[name].abs().clip(1) for name in figures]
-    return float(
-        max([0, *(gap.fill_nan(0).fill_null(0).to_numpy().max(initial=0) for gap in gaps)])
-    )
+    return max((gap.fill_nan(0).fill_null(0).sort()[-1] for gap in gaps if len(gap)), default=0.0)

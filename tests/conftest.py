@@ -16,7 +16,10 @@ def demo(tmp_path_factory):
 
 
 # Files go to the workers in this order, so that no long one is left to run alone at the end.
-LONGEST = ("test_cluster.py", "test_runs.py", "test_crashes.py", "test_corrections.py")
+LONGEST = (
+*("test_cluster.py", "test_upgrades.py", "test_runs.py"),
+*("test_corrections.py", "test_crashes.py"),
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -47,5 +47,5 @@ def test_no_bit_depends_on_how_rows_are_shared_among_threads(most_rows, monkeypa
     prices = prices.with_columns(price=95 + pl.int_range(pl.len()) / 32)
     in_one = bond_analytics(bonds, prices)
     assert 0 < in_one["yield_pct"].null_count() < len(days)
-    monkeypatch.setattr("closemark.core.blocks._MOST_ROWS", most_rows)
+    monkeypatch.setattr("closemark.core.arrays._MOST_ROWS", most_rows)
     assert bond_analytics(bonds, prices).equals(in_one)

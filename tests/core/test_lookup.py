@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from closemark.core.lookup import as_of, looked_up_on_grid
+from closemark.core.lookup import as_of, left_join_on_grid
 from closemark.core.numbering import numbered
 
 SCHEMA = {"text": pl.String, "day": pl.Date, "number": pl.Int32}
@@ -29,7 +29,7 @@ ON = st.lists(st.sampled_from(list(SCHEMA)), min_size=1, unique=True)
 def test_a_lookup_is_a_left_join(rows, table, on):
     table = table.select(on).unique(maintain_order=True).with_row_index("value")
     expected = rows.join(table, on=on, how="left", maintain_order="left")
-    assert_frame_equal(looked_up_on_grid(rows, table, on), expected)
+    assert_frame_equal(left_join_on_grid(rows, table, on), expected)
 
 
 def test_texts_that_share_a_slot_keep_their_own_numbers():

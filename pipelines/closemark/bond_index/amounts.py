@@ -156,14 +156,9 @@ def _payments(events: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
         .sort(pl.col("amount").is_null(), "date", "event")
     )
     sunk = schedules.filter(kind="sink").sort("date")
-    return pl.concat(
-        [
-            sunk.select("isin", "date", "kind", price=PAR, amount="value"),
-            paid.select(
-                "isin", "date", kind="event", price=pl.coalesce("price", "value"), amount="amount"
-            ),
-        ]
-    )
+    sunk = sunk.select("isin", "date", "kind", price=PAR, amount="value")
+    paid = paid.with_columns(kind="event", price=pl.coalesce("price", "value"))
+    return pl.concat([sunk, paid.select(sunk.columns)])
 
 
 def _rolled(rows: pl.DataFrame, calendar: Calendar) -> list[tuple[Any, ...]]:

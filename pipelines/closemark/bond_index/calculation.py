@@ -107,9 +107,8 @@ class _Calculation:
             self.stops += valuation.unvalued(window, method, self.holdings, followed.unvalued)
             self.stops += followed.stops
         valued = valuation.with_values(valued)
-        return valued.with_days(
-            valued.totals(market_value=pl.col("market_value"), cash=pl.col("cash"))
-        )
+        sums = valued.totals(market_value=pl.col("market_value"), cash=pl.col("cash"))
+        return valued.with_days(sums)
 
     def _with_opening_value(self, valued: Valued) -> Valued:
         opening = valued.weighted_totals(OLD, opening_value=pl.col("previous_value"))
@@ -163,14 +162,10 @@ class _Calculation:
         if "return_pct" not in days.columns:
             days = days.with_columns(return_pct=_return_pct("total_return_level"))
         self.state[LEVELS] = self.window.at_closes(LEVELS, days, self.dates.to_list())
+        published = level.round(PUBLISHED_PLACES, mode="half_away_from_zero")
         self.tables |= {
-            "index_levels": days.with_columns(
-                published_level=level.round(PUBLISHED_PLACES, mode="half_away_from_zero"),
-                rebalanced="is_rebalance",
-            ),
-            "index_analytics": days.select(*INDEX_DAY, "cash").hstack(
-                averages(valued, self.method)
-            ),
+            "index_levels": days.with_columns(published_level=published, rebalanced="is_rebalance"),
+            "index_analytics": days[[*INDEX_DAY, "cash"]].hstack(averages(valued, self.method)),
             "profile_changes": changes.profile_changes(valued),
             **valuation.published_holdings(valued, family),
             **{name: make(valued) for name, make in self.own_tables.items()},

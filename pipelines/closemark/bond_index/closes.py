@@ -18,10 +18,11 @@ import polars as pl
 
 from closemark.bond_index.definition import BondIndex, Side
 from closemark.bond_index.prices import GAPS, may_roll
-from closemark.core.lookup import looked_up
+from closemark.core.arrays import Flags
+from closemark.core.lookup import left_join
 from closemark.core.steps import State, Window
 from closemark.pricing.anomalies import flag_anomalies
-from closemark.pricing.quotes import CLOSE, Flags, latest, lay_out
+from closemark.pricing.quotes import CLOSE, latest, lay_out
 from closemark.pricing.readiness import Readiness
 from closemark.pricing.reviews import reviewed_closes, reviewed_last_prices
 
@@ -77,7 +78,7 @@ class Closes:
         days, isins = (grid[name].unique(maintain_order=True) for name in ("date", "isin"))
         reviews = window.feeds.rows("price_reviews")
         carried = reviewed_last_prices(window.carried(CLOSES), reviews, self.family, window.after)
-        before = looked_up(isins.to_frame(), carried, ["isin"])
+        before = left_join(isins.to_frame(), carried, ["isin"])
 
         rows = self.with_quotes(grid, prices, reviews, verify=verify)
         rows = flag_anomalies(rows.with_columns(price="fresh_price"), carried, self.peers)
@@ -184,5 +185,5 @@ def _with_readiness(
                 gaps.append((dates[day], currency, lacks[last_open], rolled))
     found = pl.DataFrame(gaps, GAPS, orient="row")
     waits = found.remove("is_rolled").drop("is_rolled")
-    rows = looked_up(rows, waits, ["date", "currency"])
+    rows = left_join(rows, waits, ["date", "currency"])
     return rows.with_columns(in_reference=in_reference[1:].ravel()), found

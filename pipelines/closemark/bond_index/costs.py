@@ -18,7 +18,7 @@ COSTS = State("costs")
 def trades(valued: Valued, method: Method) -> Valued:
     """The holdings of rebalance days, with the clean prices `own`, `entry` and `exit`."""
     traded = valued.only(pl.col("is_rebalance"))
-    early = [f"_{fixing}" for fixing in method.early_fixings[:1]]
+    early = method.suffixes[1:2]
     prices = (name + time for name in ("clean_price", "bid", "offer") for time in ("", *early))
     traded = traded.with_columns(
         *traded.of_marks("accrued", *prices), *traded.of_days(valued.days.select("strikes_early"))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from datetime import date
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -59,3 +59,6 @@ class BondIndex(IndexDefinition):
 
     def index_calendar(self, feeds: Feeds) -> Calendar:
         return calendar(self.calendar_name, feeds.rows("holidays"))
+
+
+Index = TypeVar("Index", bound=BondIndex)

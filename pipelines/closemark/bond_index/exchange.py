@@ -5,17 +5,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closemark.core.lookup import looked_up_on_grid
-from closemark.core.steps import Feeds, Stop
-from closemark.market.calendars import calendar
-from closemark.market.currencies import LOOKBACK, ExchangeRates, missing_rate
+from closemark.core.lookup import left_join_on_grid
+from closemark.core.steps import Stop
+from closemark.market.currencies import ExchangeRates, missing_rate
 
 PAIR = ("currency", "index_currency")
-
-
-def exchange_rates(feeds: Feeds, first: date, last: date) -> ExchangeRates:
-    fx = feeds.rows("fx", first - LOOKBACK, last)
-    return ExchangeRates.of(fx, first, last, calendar("TARGET", feeds.rows("holidays")))
 
 
 def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
@@ -28,7 +22,7 @@ def with_rates(rows: pl.DataFrame, rates: ExchangeRates) -> pl.DataFrame:
     table = pairs.join(days.to_frame(), how="cross", maintain_order="left_right").hstack(
         pl.DataFrame({"spot": spot, "forward": forward}, nan_to_null=True)
     )
-    return looked_up_on_grid(rows, table, ["date", *PAIR])
+    return left_join_on_grid(rows, table, ["date", *PAIR])
 
 
 def rate_stop(rates: ExchangeRates, kind: str, index_id: str, day: date, *pair: str) -> Stop:

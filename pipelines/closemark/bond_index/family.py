@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
 
@@ -12,7 +12,7 @@ from closemark.bond_index.calculation import OwnTables, calculation_step
 from closemark.bond_index.daily import members
 from closemark.bond_index.daily import outlook as daily_outlook
 from closemark.bond_index.daily.rules import DailyRules
-from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.definition import Index
 from closemark.bond_index.method import Method
 from closemark.bond_index.monthly import outlook as monthly_outlook
 from closemark.bond_index.monthly import profiles
@@ -21,8 +21,6 @@ from closemark.bond_index.outlook import valued_profiles
 from closemark.core.family import Family
 from closemark.core.outline import Outline
 from closemark.core.steps import Feeds, Results, Step
-
-Index = TypeVar("Index", bound=BondIndex)
 
 
 def bond_family(

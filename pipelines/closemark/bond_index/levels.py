@@ -17,10 +17,15 @@ from closemark.core.steps import Results, State, Window
 PRICE, TOTAL_RETURN = SERIES = ("price", "total_return")
 
 
+def last_levels(results: Results, day: date) -> pl.DataFrame:
+    """Each index's last published row of `index_levels`, up to the day."""
+    recent = results("index_levels", day - timedelta(days=31), day)
+    return recent.sort("date").unique("index_id", keep="last")
+
+
 def _as_published(closes: pl.DataFrame, results: Results, day: date) -> pl.DataFrame:
     """An index goes on from its published levels, so its divisors are scaled to give them."""
-    published = results("index_levels", day - timedelta(days=31), day).sort("date")
-    last = published.group_by("index_id").agg(pl.col("^.*_level$").last())
+    last = last_levels(results, day).select("index_id", "^.*_level$")
     rows = closes.join(last, on="index_id", suffix="_published")
     for series in SERIES:
         level, anchor = pl.col(f"{series}_level"), pl.col(f"{series}_level_published")
@@ -69,28 +74,20 @@ def by_divisor(
     window: Window[BondIndex], valued: Valued, traded: Valued, method: Method
 ) -> pl.DataFrame:
     """Both series, with their divisors and their levels at the early fixings."""
-    times = ["", *(f"_{fixing}" for fixing in method.early_fixings)]
+    times = method.suffixes
     prices = {f"clean{time}": pl.col(f"clean_price{time}") for time in times}
     sums = valued.weighted_totals(KEPT, accrued=pl.col("accrued"), **prices)
     days = valued.days.hstack([*sums, _of_old_par(valued)["repaid"]])
     clean = {time: pl.col(f"clean{time}") for time in times}
     dirty = {time: clean[time] + pl.col("accrued") for time in times} | {"": pl.col("market_value")}
-    return pl.concat(
-        (
-            _divided(
-                days.hstack(trade_totals(traded, accrued)),
-                series,
-                values,
-                cash,
-                _opening(window, series),
-            )
-            for series, values, cash, accrued in (
-                (PRICE, clean, pl.col("repaid"), pl.lit(0.0)),
-                (TOTAL_RETURN, dirty, pl.col("cash"), pl.col("accrued")),
-            )
-        ),
-        how="horizontal",
+    parts = (
+        _divided(days.hstack(trade_totals(traded, accrued)), series, values, cash, window)
+        for series, values, cash, accrued in (
+            (PRICE, clean, pl.col("repaid"), pl.lit(0.0)),
+            (TOTAL_RETURN, dirty, pl.col("cash"), pl.col("accrued")),
+        )
     )
+    return pl.concat(parts, how="horizontal")
 
 
 def _of_old_par(valued: Valued) -> pl.DataFrame:
@@ -104,7 +101,7 @@ def _divided(
     series: str,
     values: Mapping[str, pl.Expr],
     cash: pl.Expr,
-    opening: Mapping[str, tuple[float, float | None]],
+    window: Window[BondIndex],
 ) -> pl.DataFrame:
     """One series, from the holdings' values at the close and at each early fixing, and the cash."""
     closing, *early = (value + cash for value in values.values())
@@ -121,7 +118,7 @@ def _divided(
         .otherwise(1.0),
         bought=pl.when(is_rebalance).then("cost").otherwise(values[""]),
     )
-    chained = np.array(_chain(steps, opening)).reshape(-1, 4)
+    chained = np.array(_chain(steps, _opening(window, series))).reshape(-1, 4)
     names = ["previous", "used", "level", "next"]
     level, used = pl.col("level"), pl.col("used")
     return days.hstack(pl.DataFrame(chained, names, orient="row", nan_to_null=True)).select(

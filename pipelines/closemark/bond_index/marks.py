@@ -10,7 +10,7 @@ from closemark.bonds.analytics import MEASURES, RISK, ResolvedBonds
 from closemark.bonds.schedule import PAR, Calendars
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core import contracts
-from closemark.core.lookup import looked_up_on_grid
+from closemark.core.lookup import left_join_on_grid
 from closemark.core.steps import Feeds, State, Window
 from closemark.market.calendars import calendar
 from closemark.market.countries import CALENDAR_OF_CURRENCY
@@ -45,11 +45,8 @@ def mark(window: Window[BondIndex], method: Method, priced: pl.DataFrame, days: 
     rows = contracts.load("frames", "priced_bonds").conform(priced)
     can_value = pl.lit(True) if method.reads_schedules else has_plain_cash_flows()
     rows = with_terms(rows, terms.with_columns(can_value=can_value), *_TERMS, "can_value")
-    rows = (
-        rows.filter("can_value")
-        .drop("can_value")
-        .join(_settlements(window, days), on="date", maintain_order="left_right")
-    )
+    rows = rows.filter("can_value").drop("can_value")
+    rows = rows.join(_settlements(window, days), on="date", maintain_order="left_right")
     used = terms[rows["terms_id"].unique().sort()]
     calendars = window.indexes[0].index_calendar(feeds)
     bonds = ResolvedBonds.of(
@@ -105,13 +102,11 @@ def _with_prices(rows: pl.DataFrame, method: Method) -> pl.DataFrame:
 
     def clean(suffix: str) -> pl.Expr:
         bid, offer = pl.col(f"bid{suffix}"), pl.col(f"offer{suffix}")
-        return (
-            pl.when(has_matured).then(PAR).when("is_mid").then((bid + offer) * 0.5).otherwise(bid)
-        )
+        quoted = pl.when("is_mid").then((bid + offer) * 0.5).otherwise(bid)
+        return pl.when(has_matured).then(PAR).otherwise(quoted).alias(f"clean_price{suffix}")
 
     return rows.with_columns(
-        *(clean(f"_{fixing}").alias(f"clean_price_{fixing}") for fixing in method.early_fixings),
-        clean_price=clean(""),
+        *map(clean, method.suffixes),
         has_matured=has_matured,
         redeemed=has_matured | share.eq_missing(1),
     )
@@ -136,7 +131,7 @@ def _with_changes(rows: pl.DataFrame, carried: pl.DataFrame, bonds: ResolvedBond
     )
     was_live = pl.col("previous_clean_price").is_not_null()
     matures = pl.col("has_matured") & was_live
-    rows = looked_up_on_grid(rows, previous, ["previous_day", "basis", "isin"]).with_columns(
+    rows = left_join_on_grid(rows, previous, ["previous_day", "basis", "isin"]).with_columns(
         pl.col("previous_settlement_date").fill_null(pl.col("settlement_date")),
         pl.col("repaid_share").fill_null(matures.cast(pl.Float64)),
         pl.col("repaid_price").fill_null(PAR),

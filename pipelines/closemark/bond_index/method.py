@@ -41,5 +41,10 @@ class Method:
     cash_earns_before: date = date.min
 
     @property
+    def suffixes(self) -> list[str]:
+        """How the names of columns end: those of the close, and then of each early fixing."""
+        return ["", *(f"_{fixing}" for fixing in self.early_fixings)]
+
+    @property
     def is_month_to_date(self) -> bool:
         return self.chaining is Chaining.MONTH_TO_DATE

@@ -6,14 +6,15 @@ from datetime import date
 import polars as pl
 
 from closemark.bond_index.definition import BondIndex
-from closemark.bond_index.exchange import PAIR, exchange_rates, rate_stop, with_rates
+from closemark.bond_index.exchange import PAIR, rate_stop, with_rates
 from closemark.bond_index.holdings import first_of_each
 from closemark.bond_index.method import Method
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core.dates import month_start
 from closemark.core.errors import DataError
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
 from closemark.core.steps import Feeds, Results
+from closemark.market.currencies import exchange_rates
 
 
 def valued_profiles(
@@ -26,27 +27,20 @@ def valued_profiles(
 ) -> pl.DataFrame:
     """Rows of index_id, isin, par and reason, as `Family.project` gives them."""
     calendar = indexes[0].index_calendar(feeds)
-    rebalance = calendar.last_day(day)
-    bases = pl.DataFrame(
-        [
-            (i.id, i.currency, i.basis.name, i.basis.settlement_on(rebalance, calendar))
-            for i in indexes
-        ],
-        ["index_id", "index_currency", "basis", "settles"],
-        orient="row",
-    )
+    end = calendar.last_day(day)
+    each = [(i.id, i.currency, i.basis.name, i.basis.settlement_on(end, calendar)) for i in indexes]
+    bases = pl.DataFrame(each, ["index_id", "index_currency", "basis", "settles"], orient="row")
     rows = coming.join(bases, on="index_id").with_columns(date=day).sort("index_id", "isin")
     rows = with_terms(rows, resolve_terms(feeds.rows("bonds")), "currency", "maturity_date")
     is_repaid = pl.col("maturity_date") <= pl.col("settles")
     marks = results("bond_analytics", day, day)["basis", "isin", "dirty_price", "modified_duration"]
-    rows = looked_up(rows, marks, ["basis", "isin"]).with_columns(
+    rows = left_join(rows, marks, ["basis", "isin"]).with_columns(
         par=pl.when(is_repaid).then(0.0).otherwise("par"),
         reason=pl.when(is_repaid).then(pl.lit("repaid")).otherwise("reason"),
     )
     is_held = pl.col("par") > 0
-    for index_id, _, isin in first_of_each(
-        rows.filter(is_held, pl.col("dirty_price").is_null()), "isin"
-    ):
+    unpriced = rows.filter(is_held, pl.col("dirty_price").is_null())
+    for index_id, _, isin in first_of_each(unpriced, "isin"):
         raise DataError(
             f"{isin}, in the next profile of {index_id}, cannot be valued yet. By the rebalance it "
             f"must be {method.holdable}, with a price."

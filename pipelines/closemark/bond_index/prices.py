@@ -33,13 +33,9 @@ def price_tables(
     window: Window[BondIndex], gaps: pl.DataFrame, decisions: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
     """`rolled_days` and `price_decisions`, as they are published."""
-    rolled = (
-        gaps.filter("is_rolled").group_by("date").agg(reason=pl.col("shortfall").str.join("; "))
-    )
-    labels = {
-        "family": pl.lit(window.indexes[0].family),
-        "market": pl.lit(window.indexes[0].market),
-    }
+    index, rolled = window.indexes[0], gaps.filter("is_rolled")
+    rolled = rolled.group_by("date").agg(reason=pl.col("shortfall").str.join("; "))
+    labels = {"family": pl.lit(index.family), "market": pl.lit(index.market)}
     return {
         "price_decisions": decisions.with_columns(**labels),
         "rolled_days": rolled.with_columns(**labels),

@@ -11,7 +11,7 @@ from datetime import timedelta
 import polars as pl
 
 from closemark.bond_index.definition import BondIndex
-from closemark.bond_index.exchange import PAIR, exchange_rates, rate_stop, with_rates
+from closemark.bond_index.exchange import PAIR, rate_stop, with_rates
 from closemark.bond_index.holdings import INDEX_DAY, first_of_each
 from closemark.bond_index.marks import Marks
 from closemark.bond_index.method import Method
@@ -19,9 +19,9 @@ from closemark.bond_index.valuation import NEW, OLD, Valued
 from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.schedule import PAR
 from closemark.core.arithmetic import divide, ordered_sums
-from closemark.core.lookup import looked_up_on_grid, row_numbers
+from closemark.core.lookup import left_join_on_grid, row_numbers
 from closemark.core.steps import Feeds, State, Stop, Window
-from closemark.market.currencies import ExchangeRates
+from closemark.market.currencies import ExchangeRates, exchange_rates
 
 PURCHASES = State("purchases")
 
@@ -56,9 +56,8 @@ def follow(window: Window[BondIndex], method: Method, valued: Valued, marks: Mar
     opened = pl.concat([carried, bought.select(carried.columns)])
     held = _held(valued, opened, marks.bonds, window)
     last_day = pl.col("date") == dates.max()
-    closes = pl.concat(
-        [opened[len(carried) :], held.rows.filter(last_day, ~_OPENS)[carried.columns]]
-    )
+    kept = held.rows.filter(last_day, ~_OPENS)[carried.columns]
+    closes = pl.concat([opened[len(carried) :], kept])
     has_changed = (pl.col("old_par") > 0) & pl.col("currency").ne_missing(pl.col("bought_in"))
     unvalued = held.rows.filter(has_changed), bought.filter(pl.col("yield_pct").is_null())
     return Purchases(
@@ -140,9 +139,8 @@ def _held(
 
     carried_in = pl.lit(opened["received"]).gather(pl.col("purchase"))
     paid = pl.col("paid") + pl.when(pl.col("yesterday").is_null()).then(carried_in).otherwise(0.0)
-    rows = rows.with_columns(received=paid).with_columns(
-        pl.col("received").cum_sum().over("purchase")
-    )
+    rows = rows.with_columns(received=paid)
+    rows = rows.with_columns(pl.col("received").cum_sum().over("purchase"))
     rows = rows.with_columns(held_cash=_with_interest(pl.col("received")).fill_null(0.0))
 
     # The forward sale against today's spot. Its rate goes evenly from the opening spot.
@@ -169,7 +167,7 @@ def _at_opening_yield(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.Expr:
     wanted = rows.select(*key, "terms_id", "settlement_date", yield_pct="opening_yield_pct")
     distinct = wanted.filter(rows.select(is_hedged).to_series()).drop_nulls().unique(key)
     priced = distinct.select(*key, bonds.dirty_price_at_yield(distinct))
-    return pl.lit(looked_up_on_grid(wanted.select(key), priced, key)["dirty_price"].fill_null(0.0))
+    return pl.lit(left_join_on_grid(wanted.select(key), priced, key)["dirty_price"].fill_null(0.0))
 
 
 def _hedges(bought: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:
@@ -222,10 +220,7 @@ def contributions(valued: Valued) -> pl.DataFrame:
 
 
 def _stops(
-    window: Window[BondIndex],
-    held: Valued,
-    bought: pl.DataFrame,
-    rates: ExchangeRates,
+    window: Window[BondIndex], held: Valued, bought: pl.DataFrame, rates: ExchangeRates
 ) -> Iterator[Stop]:
     before = dict(window.carried(PURCHASES).select("index_id", "index_currency").unique().rows())
     for index in (i for i in window.indexes if before.get(i.id, i.currency) != i.currency):

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from closemark.core.arrays import Flags
 from closemark.core.family import Finding
-from closemark.pricing.quotes import Flags
 
 MEETS_EVERY_RULE = "meets every rule"
 

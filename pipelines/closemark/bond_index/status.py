@@ -9,6 +9,7 @@ from closemark.bond_index.method import Method
 from closemark.bond_index.prices import wait_for_prices
 from closemark.bond_index.valuation import IS_CONSTITUENT, KEPT, Valued
 from closemark.core.arithmetic import divide
+from closemark.core.notices import and_more
 from closemark.core.steps import Stop
 
 INDICATIVE_ABOVE = 0.75  # of an index's bonds held at a fixing: MTS pricing 3.1.2
@@ -31,21 +32,17 @@ def waits(gaps: pl.DataFrame) -> Iterator[Stop]:
 
 def statuses(valued: Valued, gaps: pl.DataFrame, method: Method) -> pl.DataFrame:
     """For each day, `status` at the close and `status_11:00` and so on before it."""
-    times = ["", *(f"_{fixing}" for fixing in method.early_fixings)]
+    times = method.suffixes
     held = {f"held{time}": pl.col(f"held{time}") for time in times}
     counts = valued.weighted_totals(pl.col("kept_par") > 0, bonds=pl.ones(pl.len()), **held)
-    is_rolled = pl.int_range(pl.len()).is_in(
-        gaps.filter("is_rolled")["day"].cast(pl.Int64).implode()
-    )
-    return counts.select(
-        pl.when(
-            (pl.col(f"held{time}") > INDICATIVE_ABOVE * pl.col("bonds")) | (is_rolled & (not time))
-        )
-        .then(pl.lit("indicative"))
-        .otherwise(pl.lit("firm"))
-        .alias(f"status{time}")
-        for time in times
-    )
+    is_rolled = pl.int_range(pl.len()).is_in(gaps.filter("is_rolled")["day"].to_list())
+
+    def status(time: str) -> pl.Expr:
+        mostly_held = pl.col(f"held{time}") > INDICATIVE_ABOVE * pl.col("bonds")
+        is_indicative = mostly_held if time else mostly_held | is_rolled
+        return pl.when(is_indicative).then(pl.lit("indicative")).otherwise(pl.lit("firm"))
+
+    return counts.select(status(time).alias(f"status{time}") for time in times)
 
 
 def beyond_held_limit(valued: Valued, limit_bp: float) -> Iterator[Stop]:
@@ -58,12 +55,10 @@ def beyond_held_limit(valued: Valued, limit_bp: float) -> Iterator[Stop]:
     held = held.with_columns(*held.of_days(valued.days.select(whole="market_value")))
     impact = 1e4 * divide(KEPT * pl.col("spot") * pl.col("held_points"), pl.col("whole"))
     sums = held.totals(up=impact.clip(0), down=(-impact).clip(0))
-    days = valued.days.select(*INDEX_DAY, worst_bp=sums.max_horizontal())
-    for index_id, day, worst_bp in first_of_each(
-        days.filter(pl.col("worst_bp") > limit_bp), "worst_bp"
-    ):
+    days = valued.days.select(*INDEX_DAY, worst=sums.max_horizontal())
+    for index_id, day, worst_bp in first_of_each(days.filter(pl.col("worst") > limit_bp), "worst"):
         own = held.rows.filter(index_id=index_id, date=day).sort(-impact.abs(), "isin")["isin"]
-        named = ", ".join(own.head(3)) + (f" and {len(own) - 3} more" if len(own) > 3 else "")
+        named = and_more(own.to_list(), 3)
         reason = (
             f"held prices ({named}) move it by {worst_bp:.1f} bp, and max_held_impact_bp is "
             f"{limit_bp:g}. See `closemark prices list`, then accept, override or roll them."

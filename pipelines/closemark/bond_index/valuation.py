@@ -132,10 +132,8 @@ def unvalued(
     if rows.is_empty():
         return
     rows = with_terms(rows, resolve_terms(window.feeds.rows("bonds")), "terms_id")
-    for index_id, day, isin, old_par, terms_id in first_of_each(
-        rows, "isin", "old_par", "terms_id"
-    ):
-        profile = holdings.in_words(index_id, day, is_bought=not old_par)
+    for index_id, day, isin, par, terms_id in first_of_each(rows, "isin", "old_par", "terms_id"):
+        profile = holdings.in_words(index_id, day, is_bought=not par)
         problem = (
             "has no terms. Add it to the bonds feed"
             if terms_id is None
@@ -157,10 +155,8 @@ def not_yet_repaid(window: Window[BondIndex], holdings: pl.DataFrame) -> pl.Data
     for basis in {index.basis for index in window.indexes}:
         rows = holdings.filter(basis=basis.name)
         before = calendar.shift_all(rows["date"].to_numpy(), -1)
-        maturity = with_terms(rows.with_columns(date=before), terms, "maturity_date")[
-            "maturity_date"
-        ]
-        is_repaid = maturity <= pl.Series(basis.settlement(before, calendar))
+        then = with_terms(rows.with_columns(date=before), terms, "maturity_date")
+        is_repaid = then["maturity_date"] <= pl.Series(basis.settlement(before, calendar))
         parts.append(rows.filter(~is_repaid.fill_null(False)))
     return pl.concat(parts).sort(*INDEX_DAY, "isin")
 

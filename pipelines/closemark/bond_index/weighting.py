@@ -8,17 +8,17 @@ from typing import NamedTuple
 import polars as pl
 
 from closemark.core.arithmetic import divide
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
 from closemark.core.steps import Stop
 
 OCCASION = ("date", "effective_date")
-FIXING = ("index_id", *OCCASION)
+PROFILE_KEY = ("index_id", *OCCASION)
 # A group that is held whole keeps its par exactly, or a solver's rounding would be a trade.
 _SAME_WEIGHT = 1e-12
 
 
 class ProfileKey(NamedTuple):
-    """One fixing of one index's profile. In frames, its columns are `FIXING`."""
+    """Names one profile of one index. In frames, its columns are `PROFILE_KEY`."""
 
     index_id: str
     fixed_on: date  # the day whose data is used
@@ -26,7 +26,7 @@ class ProfileKey(NamedTuple):
 
 
 def key_frame(keys: Sequence[ProfileKey]) -> pl.DataFrame:
-    schema = dict(zip(FIXING, (pl.String, pl.Date, pl.Date), strict=True))
+    schema = dict(zip(PROFILE_KEY, (pl.String, pl.Date, pl.Date), strict=True))
     return pl.DataFrame([tuple(key) for key in keys], schema, orient="row")
 
 
@@ -49,8 +49,7 @@ def in_groups(verdicts: pl.DataFrame, groups: pl.DataFrame, by: Sequence[str]) -
     Within a group, bonds keep their shares of market value. The group's `weight` is added.
     """
     weight, before = pl.col("weight"), pl.col("universe_weight")
-    scale = (
-        pl.when((weight - before).abs() <= _SAME_WEIGHT).then(1.0).otherwise(divide(weight, before))
-    )
-    rows = looked_up(verdicts, groups.select(*by, weight, before), by)
+    is_whole = (weight - before).abs() <= _SAME_WEIGHT
+    scale = pl.when(is_whole).then(1.0).otherwise(divide(weight, before))
+    rows = left_join(verdicts, groups.select(*by, weight, before), by)
     return rows.with_columns(par=pl.when("selected").then(pl.col("par") * scale))

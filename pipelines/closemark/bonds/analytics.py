@@ -8,13 +8,20 @@ import numpy as np
 import polars as pl
 
 from closemark.bonds.coupon_point import CouponPoint, Payments
-from closemark.bonds.daycounts import Flags, Floats
 from closemark.bonds.notional import as_dates, as_days
 from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, Periods
 from closemark.bonds.yields import START_WITHIN, rate_from_dirty_price, risk_at
-from closemark.core.arrays import NOWHERE, RowNumbers, count_up_to, day_numbers, ranges
-from closemark.core.blocks import in_blocks
+from closemark.core.arrays import (
+    NOWHERE,
+    Flags,
+    Floats,
+    RowNumbers,
+    count_up_to,
+    day_numbers,
+    in_blocks,
+    ranges,
+)
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (

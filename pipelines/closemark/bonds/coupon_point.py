@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from closemark.bonds.daycounts import CANADIAN, Flags, Floats
+from closemark.bonds.daycounts import CANADIAN
 from closemark.bonds.groups import Groups
 from closemark.bonds.schedule import Periods
 from closemark.bonds.yields import ListedFlows, RegularFlows
-from closemark.core.arrays import RowNumbers, count_up_to, ranges
+from closemark.core.arrays import Flags, Floats, RowNumbers, count_up_to, ranges
 
 
 @dataclass(frozen=True)

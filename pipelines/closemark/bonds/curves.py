@@ -8,10 +8,8 @@ own bonds in order, so its bits do not depend on the others.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Numbers = NDArray[np.int64]
+from closemark.core.arrays import Floats, RowNumbers
 
 DECAY_YEARS = 3.0
 FEWEST_BONDS_FOR_A_HUMP = 5
@@ -23,13 +21,13 @@ POINTS_APART_YEARS = 0.5
 class Curves:
     """One entry per curve. `terms` is 1 for a flat one, 2 for a line and 3 for Nelson-Siegel."""
 
-    terms: Numbers
+    terms: RowNumbers
     level: Floats
     slope: Floats
     curvature: Floats
 
     @classmethod
-    def fit(cls, curve: Numbers, years: Floats, yield_pct: Floats) -> "Curves":
+    def fit(cls, curve: RowNumbers, years: Floats, yield_pct: Floats) -> "Curves":
         """Fit each bond's yield against its life. `curve` numbers the curves from 0."""
         bonds, points = np.bincount(curve), _points(curve, years)
         terms = np.minimum(points, np.where(bonds >= FEWEST_BONDS_FOR_A_HUMP, 3, 2))
@@ -52,18 +50,18 @@ class Curves:
         level = mean(yield_pct) - slope * mean(first) - curvature * mean(second)
         return cls(terms, level, slope, curvature)
 
-    def yield_pct(self, curve: Numbers, years: Floats) -> Floats:
+    def yield_pct(self, curve: RowNumbers, years: Floats) -> Floats:
         first, second = _loadings(self.terms[curve], years)
         return self.level[curve] + self.slope[curve] * first + self.curvature[curve] * second
 
 
-def _loadings(terms: Numbers, years: Floats) -> tuple[Floats, Floats]:
+def _loadings(terms: RowNumbers, years: Floats) -> tuple[Floats, Floats]:
     scaled = np.maximum(years, 1e-12) / DECAY_YEARS
     shortness = -np.expm1(-scaled) / scaled
     return np.where(terms == 3, shortness, years), shortness - np.exp(-scaled)
 
 
-def _points(curve: Numbers, years: Floats) -> Numbers:
+def _points(curve: RowNumbers, years: Floats) -> RowNumbers:
     """How many lives, up to three, each curve has that are `POINTS_APART_YEARS` apart."""
     points = np.zeros(curve.max(initial=-1) + 1, dtype=np.int64)
     reached = np.full(len(points), -np.inf)

@@ -7,10 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.arrays import RowNumbers
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from closemark.core.arrays import Flags, Floats, RowNumbers
 
 ICMA = "ACT/ACT ICMA"
 CANADIAN = "ACT/365 CANADIAN"

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.core.arrays import RowNumbers
-
-Floats = NDArray[np.float64]
+from closemark.core.arrays import Floats, RowNumbers
 
 
 @dataclass(frozen=True)

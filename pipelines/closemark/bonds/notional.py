@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closemark.bonds.daycounts import Floats, first_day, month_and_day
-from closemark.core.arrays import RowNumbers
+from closemark.bonds.daycounts import first_day, month_and_day
+from closemark.core.arrays import Floats, RowNumbers
 
 
 def as_days(dates: pl.Series) -> Floats:

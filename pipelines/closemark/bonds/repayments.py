@@ -7,6 +7,7 @@ sinking fund has repaid it all, else final maturity. Its coupon dates still run 
 import polars as pl
 
 from closemark.bonds.schedule import PAR
+from closemark.core.lookup import left_join
 
 # Schedules such as thirds are written in rounded percentages, which need not sum to exactly 100.
 SINK_ROUNDING_PCT = 0.05
@@ -39,11 +40,8 @@ def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame
 
     An option is taken at its price of that day: a put dated on it, else the latest call by then.
     """
-    kind, maturity, effective = (
-        pl.col("kind"),
-        pl.col("maturity_date"),
-        pl.col("effective_maturity"),
-    )
+    kind, maturity = pl.col("kind"), pl.col("maturity_date")
+    effective = pl.col("effective_maturity")
     if schedules.is_empty():
         return terms.with_columns(
             effective_maturity=pl.min_horizontal("effective_maturity_date", maturity),
@@ -52,12 +50,8 @@ def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame
             redemption=PAR,
         )
     all_sunk = sinks(schedules).filter(pl.col("left_after_pct") <= 0)
-    terms = terms.join(
-        all_sunk.group_by("isin").agg(_sunk_on=pl.col("date").min()),
-        on="isin",
-        how="left",
-        maintain_order="left",
-    ).with_columns(
+    sunk_on = all_sunk.group_by("isin").agg(_sunk_on=pl.col("date").min())
+    terms = left_join(terms, sunk_on, ["isin"]).with_columns(
         effective_maturity=pl.min_horizontal("effective_maturity_date", "_sunk_on", maturity),
         **{
             name: pl.col("isin").is_in(schedules.filter(kind == wanted)["isin"].implode())
@@ -74,11 +68,8 @@ def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame
         .group_by("terms_id")
         .agg(redemption=pl.col("value").last())
     )
-    return (
-        terms.join(options, on="terms_id", how="left", maintain_order="left")
-        .with_columns(pl.col("redemption").fill_null(PAR))
-        .drop("_sunk_on")
-    )
+    terms = left_join(terms.drop("_sunk_on"), options, ["terms_id"])
+    return terms.with_columns(pl.col("redemption").fill_null(PAR))
 
 
 def repayments(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
@@ -94,14 +85,9 @@ def repayments(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:
     )
     left = early.group_by("terms_id").agg(pl.col("left_after_pct").min())
     repaid_pct = pl.col("left_before_pct") - pl.col("left_after_pct")
+    last = terms.join(left, on="terms_id", how="left")
+    rest = pl.col("left_after_pct").fill_null(PAR) * 0.01
+    sunk = early.select("terms_id", "date", price=PAR, share=repaid_pct * 0.01)
     return pl.concat(
-        [
-            early.select("terms_id", "date", price=PAR, share=repaid_pct * 0.01),
-            terms.join(left, on="terms_id", how="left").select(
-                "terms_id",
-                date=effective,
-                price="redemption",
-                share=pl.col("left_after_pct").fill_null(PAR) * 0.01,
-            ),
-        ]
+        [sunk, last.select("terms_id", date=effective, price="redemption", share=rest)]
     )

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from closemark.bonds.daycounts import ACT_360, ACT_365, CANADIAN, Flags, Floats, Spans
+from closemark.bonds.daycounts import ACT_360, ACT_365, CANADIAN, Spans
 from closemark.bonds.groups import Groups
 from closemark.bonds.notional import NotionalDates, as_days
 from closemark.core.arrays import (
     NOWHERE,
+    Flags,
+    Floats,
     Integers,
     RowNumbers,
     count_up_to,

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from closemark.bonds.daycounts import CANADIAN, DAY_COUNT, ICMA
-from closemark.core.lookup import as_of, looked_up
+from closemark.core.lookup import as_of, left_join
 
 ALWAYS = date(1, 1, 1)
 
@@ -66,5 +66,5 @@ def lives(bonds: pl.DataFrame) -> pl.DataFrame:
 def with_terms(rows: pl.DataFrame, terms: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """Add `columns` of the terms in force on each row's `date`; null where there are none."""
     if terms["valid_from"].max() == ALWAYS:
-        return looked_up(rows, terms.select("isin", *columns), ["isin"])
+        return left_join(rows, terms.select("isin", *columns), ["isin"])
     return as_of(rows, terms[["isin", "valid_from", *columns]], "isin", since="valid_from")

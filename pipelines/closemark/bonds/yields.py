@@ -10,11 +10,8 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from closemark.core.arrays import ranges
-
-Floats = NDArray[np.float64]
+from closemark.core.arrays import Floats, RowNumbers, ranges
 
 START_WITHIN = (-0.02, 0.2)
 _USUAL_STEPS = 2  # every row takes these, and only the few that need more are picked out
@@ -33,7 +30,7 @@ class Moments(NamedTuple):
 
 
 class CashFlows(Protocol):
-    def only(self, rows: NDArray[np.int64]) -> "CashFlows": ...
+    def only(self, rows: RowNumbers) -> "CashFlows": ...
 
     def newton_step(self, rate: Floats, dirty_price: Floats) -> Floats:
         """What to add to the rate: the log of value over price, divided by the mean time."""
@@ -49,7 +46,7 @@ class RegularFlows:
     count: Floats
     principal: Floats
 
-    def only(self, rows: NDArray[np.int64]) -> "RegularFlows":
+    def only(self, rows: RowNumbers) -> "RegularFlows":
         return RegularFlows(*(column[rows] for column in vars(self).values()))
 
     def value(self, rate: Floats) -> Floats:
@@ -136,11 +133,11 @@ def _bernoulli(z: Floats) -> tuple[Floats, Floats]:
 class ListedFlows:
     """Any cash flows, one entry each; `row` says whose, in order. Every row has at least one."""
 
-    row: NDArray[np.int64]
+    row: RowNumbers
     time: Floats
     amount: Floats
 
-    def only(self, rows: NDArray[np.int64]) -> "ListedFlows":
+    def only(self, rows: RowNumbers) -> "ListedFlows":
         first, stop = (np.searchsorted(self.row, rows, side) for side in ("left", "right"))
         row, at = ranges(first, stop - first)
         return ListedFlows(row, self.time[at], self.amount[at])
@@ -167,7 +164,7 @@ class ListedFlows:
         return np.add.reduceat(each, self._starts)
 
     @cached_property
-    def _starts(self) -> NDArray[np.int64]:
+    def _starts(self) -> RowNumbers:
         return np.flatnonzero(np.diff(self.row, prepend=-1))
 
 

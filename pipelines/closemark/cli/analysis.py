@@ -7,13 +7,20 @@ from typing import Annotated
 
 import typer
 
-from closemark.cli.app import InputFile, command, day_option, open_workspace
-from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
+from closemark.cli.app import InputFile, command, day_option, open_workspace, workspace_root
+from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell, warn
 from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
+from closemark.store.layout import Layout
 
 IndexId = Annotated[str, typer.Argument(metavar="INDEX")]
 Day = Annotated[date | None, day_option("--date", "Default: the index's last day.")]
+
+
+DateFormat = Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")]
+DecimalMark = Annotated[str | None, typer.Option(help='The decimal mark: "." or ",".')]
+Encoding = Annotated[str | None, typer.Option(help="Of text files, such as cp1252.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet to read of a workbook.")]
 
 
 class FileFormat(StrEnum):
@@ -61,22 +68,17 @@ def reconcile(
     index_id: IndexId,
     file: InputFile,
     tolerance_bp: Annotated[float, typer.Option(min=0, help="Exit with 1 beyond this.")] = 0.01,
-    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet to read.")] = None,
+    date_format: DateFormat = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Compare with official levels, official constituents or a fund's holdings."""
     from closemark.stages.queries.reconcile import reconcile
 
-    settings = {
-        "date_format": date_format,
-        "decimal": decimal,
-        "encoding": encoding,
-        "sheet": sheet,
-    }
-    result = reconcile(open_workspace(), index_id, file, tolerance_bp, **settings)
+    how = {"date_format": date_format, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    result = reconcile(open_workspace(), index_id, file, tolerance_bp, **how)
     for finding in result.findings:
         (print if form is Format.TABLE else tell)(finding)
     if form is not Format.TABLE or not result.breaks.is_empty():
@@ -102,9 +104,47 @@ def whatif(
     conclude(result.report.warnings, result.report.errors)
 
 
+@command()
+def report(
+    indexes: Annotated[
+        list[str] | None,
+        typer.Option("--index", help="Only the factsheet of this index or pattern."),
+    ] = None,
+) -> None:
+    """Write the night's overview and each index's factsheet as HTML, and print where."""
+    from closemark.stages.operations.report import write_reports
+
+    print(write_reports(open_workspace(), indexes or (), track))
+
+
+@command()
+def analytics(
+    bonds: InputFile,
+    prices: InputFile,
+    settlement_days: Annotated[int, typer.Option(min=0, help="Business days to settlement.")] = 2,
+    calendar: Annotated[str, typer.Option(help="For settlement and ex-dividend dates.")] = "TARGET",
+    schedules: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="Coupon steps, sinks, calls and puts."),
+    ] = None,
+    date_format: DateFormat = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Bond analytics from a bonds file and a prices file, with no workspace."""
+    from closemark.stages.queries.analytics import file_analytics
+
+    how = {"date_format": date_format, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    rows = file_analytics(bonds, prices, settlement_days, calendar, warn, schedules, **how)
+    print_rows(rows.columns, rows.iter_rows(), form)
+    if "synthetic" in prices.name.lower():
+        tell(SYNTHETIC)
+
+
 def _mark_synthetic() -> None:
-    from closemark.cli.app import workspace_root
-    from closemark.store.layout import Layout
+
     from closemark.store.query import is_synthetic
 
     if is_synthetic(Layout(workspace_root())):

@@ -4,9 +4,6 @@ Commands import what they need when they run, so that each starts as fast as it 
 """
 
 import inspect
-import shlex
-import shutil
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -31,13 +28,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_Workspace = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR",
-        help="Default: CLOSEMARK_WORKSPACE, else this folder if it is one, else ./workspace.",
-    ),
-]
+_WHERE = "Default: CLOSEMARK_WORKSPACE, else this folder if it is one, else ./workspace."
+_Workspace = Annotated[Path | None, typer.Option(metavar="DIR", help=_WHERE)]
 _Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 
@@ -99,8 +91,3 @@ def day_option(flag: str, help_text: str) -> Any:
             raise typer.BadParameter(f'"{text}" is not a date such as 2024-05-16.') from error
 
     return typer.Option(flag, parser=parse, metavar="DATE", help=help_text)
-
-
-def invoked_as() -> str:
-    """The command to show a user: closemark if that is on their PATH, else as they ran it."""
-    return "closemark" if shutil.which("closemark") == sys.argv[0] else shlex.quote(sys.argv[0])

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import astuple, fields
+from datetime import date
 from itertools import chain
 from typing import Annotated, Any
 
 import typer
 
-from closemark.cli.app import command, open_workspace, workspace_root
+from closemark.cli.app import command, day_option, open_workspace, workspace_root
 from closemark.cli.output import Format, FormatOption, print_rows, tell
 from closemark.core.notices import SYNTHETIC
 
@@ -59,4 +60,37 @@ def query(
         batches: Iterator[list[Any]] = iter(lambda: result.fetchmany(10_000), [])
         print_rows([column[0] for column in result.description], chain.from_iterable(batches), form)
     if is_synthetic(layout):
+        tell(SYNTHETIC)
+
+
+@command()
+def quality(
+    cleared: Annotated[
+        bool, typer.Option("--cleared", help="Also list those that later files put right.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List the warnings and failures that the quality gate has found in the stored rows."""
+    from closemark.stages.gate.listing import ListedFinding, listed
+
+    rows = listed(open_workspace(), cleared=cleared)
+    if rows or form is not Format.TABLE:
+        print_rows([field.name for field in fields(ListedFinding)], map(astuple, rows), form)
+    else:
+        print("The quality gate has found nothing amiss.")
+
+
+@command()
+def replay(
+    index: Annotated[str, typer.Argument(help="A short index's id.")],
+    day: Annotated[date, day_option("--date", "A published day that has ticks.")],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Show a short index's level and status at each 15-second pulse of a day."""
+    from closemark.families.short.pulses import Pulse
+    from closemark.stages.queries.replay import replay
+
+    found = replay(open_workspace(), index, day)
+    print_rows(Pulse._fields, found.pulses, form)
+    if found.synthetic:
         tell(SYNTHETIC)

@@ -1,20 +1,15 @@
 """Commands that calculate and publish."""
 
 import shlex
+import shutil
+import sys
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from closemark.cli.app import (
-    command,
-    day_option,
-    invoked_as,
-    open_workspace,
-    shared,
-    workspace_root,
-)
+from closemark.cli.app import command, day_option, open_workspace, shared, workspace_root
 from closemark.cli.output import Format, FormatOption, conclude, print_rows, tell
 from closemark.cli.progress import track
 from closemark.core.notices import SYNTHETIC
@@ -23,17 +18,11 @@ if TYPE_CHECKING:
     import polars as pl
 
     from closemark.stages.pipeline.finish import RunReport
-    from closemark.stages.run.run import Request
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
 Indexes = Annotated[list[str] | None, typer.Option("--index", help="Only this index or pattern.")]
-Roll = Annotated[
-    bool,
-    typer.Option(
-        "--roll-missing-days",
-        help="Carry the last prices over days that are not ready, and mark them indicative.",
-    ),
-]
+_ROLL = "Carry the last prices over days that are not ready, and mark them indicative."
+Roll = Annotated[bool, typer.Option("--roll-missing-days", help=_ROLL)]
 
 _DEMO_HEADLINES = (
     *("MTS-BROAD", "MTS-BROAD-1-3Y", "MTS-BROAD-15Y-PLUS", "MTS-BROAD-IG", "MTS-BROAD-MID"),
@@ -64,16 +53,7 @@ def run(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
-    from closemark.stages.run.run import Request
-
-    request = Request(
-        through=day,
-        publish=not no_publish,
-        families=families or [],
-        indexes=indexes or [],
-        roll_missing_days=roll_missing_days,
-    )
-    _execute(request, form)
+    _execute(form, families, indexes, roll_missing_days, through=day, publish=not no_publish)
 
 
 @command()
@@ -88,17 +68,8 @@ def backfill(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Calculate each index from its base date, or where it stands. No published figure moves."""
-    from closemark.stages.run.run import Request
-
-    request = Request(
-        command="backfill",
-        since=since,
-        through=through,
-        families=families or [],
-        indexes=indexes or [],
-        roll_missing_days=roll_missing_days,
-    )
-    _execute(request, form)
+    days = {"since": since, "through": through}
+    _execute(form, families, indexes, roll_missing_days, command="backfill", **days)
 
 
 @command()
@@ -129,7 +100,7 @@ def demo(
     _print_results(report, shown if form is Format.TABLE else report.closes, form)
     conclude(report.warnings, report.errors)
 
-    say, program = print if form is Format.TABLE else tell, invoked_as()
+    say, program = print if form is Format.TABLE else tell, _invoked_as()
     where = f" --workspace {shlex.quote(str(shared.workspace))}" if shared.workspace else ""
     say(f"\nAll {len(report.indexes)} indexes:\n  {program} status{where}")
     for index in (index for index in report.indexes if index.index_id == "MTS-BROAD"):
@@ -138,9 +109,18 @@ def demo(
     say(f"The report and the factsheets:\n  {page}")
 
 
-def _execute(request: "Request", form: Format) -> None:
-    from closemark.stages.pipeline.sequence import run_pipeline
+def _invoked_as() -> str:
+    """The command to show a user: closemark if that is on their PATH, else as they ran it."""
+    return "closemark" if shutil.which("closemark") == sys.argv[0] else shlex.quote(sys.argv[0])
 
+
+def _execute(form: Format, families: Families, indexes: Indexes, roll: bool, **keys: Any) -> None:
+    from closemark.stages.pipeline.sequence import run_pipeline
+    from closemark.stages.run.run import Request
+
+    request = Request(
+        families=families or [], indexes=indexes or [], roll_missing_days=roll, **keys
+    )
     context = open_workspace()
     report = run_pipeline(context, request, track)
     _print_results(report, report.closes, form)

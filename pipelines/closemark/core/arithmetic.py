@@ -8,11 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from closemark.core.arrays import RowNumbers
-
-Floats = NDArray[np.float64]
+from closemark.core.arrays import Floats, RowNumbers
 
 _BLOCK_ROWS = 24_000
 
@@ -34,17 +31,11 @@ def ordered_sums(frame: pl.DataFrame, by: Sequence[str], **terms: pl.Expr) -> pl
     values = frame.select(term.cast(pl.Float64).alias(name) for name, term in terms.items())
     if frame.is_empty():
         return frame.select(by).hstack(values.clear())
-    starts = _run_starts(frame, by)
-    sums = [pl.Series(c.name, np.add.reduceat(_zero_for_null(c), starts)) for c in values]
-    return frame[list(by)][starts].hstack(sums)
-
-
-def _run_starts(rows: pl.DataFrame, by: Sequence[str]) -> RowNumbers:
-    """The rows whose key is not that of the row before."""
-    opens = np.arange(len(rows)) == 0
+    opens = np.arange(len(frame)) == 0  # the rows whose key is not that of the row before
     for key in by:
-        opens[1:] |= rows[key].slice(1).ne_missing(rows[key].slice(0, len(rows) - 1)).to_numpy()
-    return np.flatnonzero(opens)
+        opens[1:] |= frame[key].slice(1).ne_missing(frame[key].head(-1)).to_numpy()
+    starts = np.flatnonzero(opens)
+    return frame[list(by)][starts].hstack(sums_between(np.append(starts, len(frame)), values))
 
 
 def _zero_for_null(column: pl.Series) -> Floats:

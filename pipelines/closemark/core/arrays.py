@@ -1,13 +1,21 @@
-"""Searches over NumPy arrays, for the kernels that work on those and not on frames."""
+"""Types and helpers for the calculations that work on NumPy arrays and not on frames."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 RowNumbers = NDArray[np.int64]
 Integers = NDArray[np.integer]
 
 NOWHERE = -1  # the row number of what is not there
+# Few enough to stay in the processor's cache, and enough that threads seldom wait for each other.
+_MOST_ROWS = 30_000
 
 
 def day_numbers(dates: pl.Series) -> RowNumbers:
@@ -30,6 +38,20 @@ def in_force(groups: Integers, days: Integers, group: Integers, day: Integers) -
     """For each `group` and `day`, the last of that group's sorted pairs by then, or `NOWHERE`."""
     at = count_up_to(groups, days, group, day) - 1
     return np.where(np.append(groups, NOWHERE - 1).take(at) == group, at, NOWHERE)
+
+
+def in_blocks(work: Callable[[slice], None], rows: int) -> None:
+    """Work on some rows at a time, in threads. No row's result may depend on its block."""
+    threads = min(pl.thread_pool_size(), -(-rows // _MOST_ROWS))
+    count = -(-rows // (threads * _MOST_ROWS)) * threads if rows else 0
+    edges = [rows * number // max(count, 1) for number in range(count + 1)]
+    blocks = [slice(*ends) for ends in pairwise(edges)]
+    if threads > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, blocks))
+    else:
+        for block in blocks:
+            work(block)
 
 
 def _paired(group: Integers, day: Integers) -> RowNumbers:

@@ -12,7 +12,7 @@ from closemark.core.numbering import numbered
 _CELLS_PER_ROW = 16  # a sparser grid than this is not worth its memory
 
 
-def looked_up(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+def left_join(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
     """A left join to a table that has each key once."""
     return rows.join(table, on=on, how="left", maintain_order="left")
 
@@ -26,7 +26,7 @@ def row_numbers(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> p
     axes = [table[name].drop_nulls().unique() for name in on]
     shape = [len(axis) + 1 for axis in axes]  # the first cell of each is for any other value
     if math.prod(shape) > _CELLS_PER_ROW * (len(rows) + len(table)):
-        return looked_up(rows.select(on), table.select(on).with_row_index("_row"), on)["_row"]
+        return left_join(rows.select(on), table.select(on).with_row_index("_row"), on)["_row"]
 
     def cells(frame: pl.DataFrame) -> RowNumbers:
         cell = np.zeros(len(frame), np.int64)
@@ -40,8 +40,8 @@ def row_numbers(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> p
     return pl.Series("_row", grid.take(cells(rows))).cast(pl.UInt32, strict=False)
 
 
-def looked_up_on_grid(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
-    """`looked_up` by `row_numbers`, for the longest frames."""
+def left_join_on_grid(rows: pl.DataFrame, table: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    """`left_join` by `row_numbers`, for the longest frames."""
     return rows.hstack(table.drop(on).select(pl.all().gather(row_numbers(rows, table, on))))
 
 

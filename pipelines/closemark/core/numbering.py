@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.arrays import NOWHERE, RowNumbers
+from closemark.core.arrays import NOWHERE, Flags, RowNumbers
 
 Hashes = NDArray[np.uint64]
 
@@ -35,7 +35,7 @@ def numbered(values: pl.Series, known: pl.Series) -> RowNumbers:
     return numbers
 
 
-def repeated(rows: pl.DataFrame, key: Sequence[str]) -> NDArray[np.bool_]:
+def repeated(rows: pl.DataFrame, key: Sequence[str]) -> Flags:
     """Whether each row may have the key of another. Among millions, one could seem to by chance."""
     return is_repeated(key_hashes(rows, key))
 
@@ -48,7 +48,7 @@ def key_hashes(rows: pl.DataFrame, key: Sequence[str]) -> Hashes:
     return hashes
 
 
-def is_repeated(hashes: Hashes) -> NDArray[np.bool_]:
+def is_repeated(hashes: Hashes) -> Flags:
     ordered = np.sort(hashes)
     twice = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(twice):

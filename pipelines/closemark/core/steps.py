@@ -22,6 +22,8 @@ from closemark.core.indexes import IndexDefinition
 Index = TypeVar("Index", bound=IndexDefinition, covariant=True)
 Product = TypeVar("Product", covariant=True)
 
+Results = Callable[[str, date, date], pl.DataFrame]  # a calculated table, from one day to another
+
 CHECKPOINT = "checkpoint"  # the column that dates a row of state
 
 
@@ -39,12 +41,6 @@ class Feeds(Protocol):
 
     def levels(self, index_ids: Sequence[str], first: date, last: date) -> pl.DataFrame:
         """The rows of `index_levels` of indexes that others stand on, in date order."""
-
-
-class Results(Protocol):
-    """Calculated tables, read by name."""
-
-    def __call__(self, table: str, first: date, last: date) -> pl.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -178,11 +174,9 @@ class Step:
         if undeclared := {*outcome.tables, *outcome.state} - {*self.publishes, *self.carries}:
             raise TypeError(f"{self.function.__qualname__} does not declare {undeclared}")
         nothing = pl.DataFrame()
-        return replace(
-            outcome,
-            tables={
-                name: contracts.table(name).conform(outcome.tables.get(name, nothing))
-                for name in self.publishes
-            },
-            state={each: each.conform(outcome.state.get(each, nothing)) for each in self.carries},
-        )
+        tables = {
+            name: contracts.table(name).conform(outcome.tables.get(name, nothing))
+            for name in self.publishes
+        }
+        state = {each: each.conform(outcome.state.get(each, nothing)) for each in self.carries}
+        return replace(outcome, tables=tables, state=state)

@@ -8,16 +8,9 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
+from closemark.core.arrays import Floats
 from closemark.demo.canada_bonds import Bond, make_bond
-from closemark.demo.scenario import (
-    LAST_DAY,
-    DemoFile,
-    Floats,
-    Scenario,
-    clean_price,
-    day_number,
-    trend,
-)
+from closemark.demo.scenario import LAST_DAY, DemoFile, Scenario, clean_price, day_number, trend
 from closemark.families.canada_hy import OUTLINE
 from closemark.families.canada_hy.credit import RATED_BY_ISSUER
 from closemark.market.calendars import calendar
@@ -25,16 +18,8 @@ from closemark.market.ratings import DEFAULT, NOTCH, SCALES
 
 _FIRST_SALE, _FIRST_QUOTE = date(1996, 1, 1), date(2004, 12, 1)
 _DAYS_BETWEEN_SALES = {"small": 45, "full": 12}
-_RATE_PCT = {
-    1996: 7.0,
-    2004: 4.2,
-    2008: 3.8,
-    2009: 2.3,
-    2016: 0.8,
-    2019: 1.9,
-    2020.5: 0.4,
-    2023: 3.5,
-}
+_RATE_PCT = {1996: 7.0, 2004: 4.2, 2008: 3.8, 2009: 2.3, 2016: 0.8, 2019: 1.9, 2020.5: 0.4}
+_RATE_PCT |= {2023: 3.5}
 _BB_SPREAD_PCT = {
     **{1996: 3.0, 2007.4: 2.0, 2008.6: 4.0, 2008.95: 9.0, 2010: 3.5, 2014.5: 2.6, 2016.1: 5.0},
     **{2017: 2.8, 2020.12: 2.4, 2020.23: 6.0, 2021: 2.6, 2022.6: 3.4, 2025: 2.0},
@@ -103,14 +88,9 @@ def _sales(scenario: Scenario, yields: _Yields) -> Iterator[Bond]:
         terms["name"] = f"{terms['issuer']} {coupon:g}% {terms['maturity_date']:%b %Y}"
         if terms["coupon_type"] == "step":
             first_coupon = terms["first_coupon_date"]
-            bond.schedule += [
-                (
-                    first_coupon.replace(year=first_coupon.year + 2 * n),
-                    "coupon",
-                    coupon + n * _STEP_UP_PCT,
-                )
-                for n in (1, 2)
-            ]
+            for n in (1, 2):
+                day = first_coupon.replace(year=first_coupon.year + 2 * n)
+                bond.schedule.append((day, "coupon", coupon + n * _STEP_UP_PCT))
         yield bond
 
 
@@ -153,11 +133,8 @@ def _quotes(scenario: Scenario, yields: _Yields, bonds: Sequence[Bond]) -> pl.Da
         quoted = random.random(len(days)) >= _NO_QUOTE
         rows = {"date": days[quoted], "isin": bond.terms["isin"], "price": price[quoted].round(3)}
         frames.append(pl.DataFrame(rows))
-    return (
-        pl.concat(frames)
-        .with_columns(family=pl.lit(OUTLINE.name))
-        .sort("date", maintain_order=True)
-    )
+    quotes = pl.concat(frames).with_columns(family=pl.lit(OUTLINE.name))
+    return quotes.sort("date", maintain_order=True)
 
 
 def _prices(bond: Bond, days: np.ndarray, yields: _Yields, random: np.random.Generator) -> Floats:

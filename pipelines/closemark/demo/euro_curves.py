@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from closemark.demo.scenario import Floats, Scenario, trend
+from closemark.core.arrays import Floats, RowNumbers
+from closemark.demo.scenario import Scenario, trend
 from closemark.market.ratings import LETTERS, NOTCH, SCALES
 
 
@@ -44,7 +44,7 @@ _CRISIS |= {2013.3: 0.45, 2015.0: 0.15, 2022.0: 0.1}
 
 
 @dataclass(frozen=True)
-class Curves:
+class EuroCurves:
     """Paths in percent, by `day_number`."""
 
     short: Floats
@@ -53,7 +53,7 @@ class Curves:
     stress: Floats  # from 0 in calm to 1 at the height of the crisis
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Curves":
+    def of(cls, scenario: Scenario) -> "EuroCurves":
         level, stress = scenario.wander("euro level", 0.032, 60), trend(_CRISIS)
         fear = scenario.wander("euro fear", 0.012, 30)
         spreads = [
@@ -64,9 +64,7 @@ class Curves:
         short = trend(_SHORT_PCT) + 0.3 * level + scenario.wander("euro short", 0.012, 40)
         return cls(short, trend(_LONG_PCT) + level, np.array(spreads), stress)
 
-    def yield_pct(
-        self, sovereign: NDArray[np.int64], day: NDArray[np.int64], years: Floats
-    ) -> Floats:
+    def yield_pct(self, sovereign: RowNumbers, day: RowNumbers, years: Floats) -> Floats:
         shortness = -np.expm1(-years / 3) / (years / 3)
         core = self.long[day] + (self.short[day] - self.long[day]) * shortness
         rate: Floats = core + self.spreads[sovereign, day] * (1 - 0.4 * shortness)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from closemark.core.dates import month_start
-from closemark.demo.euro_curves import SOVEREIGNS, Curves, ratings
+from closemark.demo.euro_curves import SOVEREIGNS, EuroCurves, ratings
 from closemark.demo.euro_mishaps import as_received, thresholds
 from closemark.demo.scenario import LAST_DAY, DemoFile, Scenario, clean_price, day_number, isin
 from closemark.market.calendars import calendar
@@ -28,7 +28,7 @@ _TERMS = (
 
 
 def files(scenario: Scenario) -> Iterator[DemoFile]:
-    curves = Curves.of(scenario)
+    curves = EuroCurves.of(scenario)
     bonds = pl.DataFrame(_issues(scenario, curves), infer_schema_length=None)
     known = bonds.filter(
         pl.col("maturity_date") > scenario.first,
@@ -45,7 +45,7 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
         )
 
 
-def _issues(scenario: Scenario, curves: Curves) -> list[dict[str, Any]]:
+def _issues(scenario: Scenario, curves: EuroCurves) -> list[dict[str, Any]]:
     target, scale = calendar("TARGET"), 1.0 if scenario.size == "full" else _SMALL_MARKET
     bonds: list[dict[str, Any]] = []
     for number, sovereign in enumerate(SOVEREIGNS):
@@ -100,7 +100,7 @@ def _amounts(scenario: Scenario, bonds: pl.DataFrame) -> pl.DataFrame:
     return frame.filter(pl.col("date") <= scenario.last).sort("date", "isin")
 
 
-def _quotes(scenario: Scenario, curves: Curves, bonds: pl.DataFrame, year: int) -> pl.DataFrame:
+def _quotes(scenario: Scenario, curves: EuroCurves, bonds: pl.DataFrame, year: int) -> pl.DataFrame:
     target = calendar("TARGET")
     days = target.days(date(year, 1, 1), date(year, 12, 31)).to_numpy()
     issue, maturity = bonds["issue_date"].to_numpy(), bonds["maturity_date"].to_numpy()

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from closemark.core.arrays import Floats, RowNumbers
 
 FIRST_DAY, DEFAULT_LAST_DAY, LAST_DAY = date(1998, 12, 1), date(2025, 12, 31), date(2035, 12, 31)
 # Paths begin early, since the bonds alive in 1998 were issued long before.
@@ -55,7 +55,7 @@ class DemoFile:
         return f"{self.feed}_synthetic_{self.label}"
 
 
-def day_number(days: NDArray[np.datetime64] | date) -> NDArray[np.int64]:
+def day_number(days: NDArray[np.datetime64] | date) -> RowNumbers:
     """The position of each day in a path."""
     return np.asarray(np.asarray(days, dtype="datetime64[D]") - _EPOCH, dtype=np.int64)
 

@@ -12,15 +12,8 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
-from closemark.demo.scenario import (
-    FIRST_DAY,
-    LAST_DAY,
-    DemoFile,
-    Floats,
-    Scenario,
-    day_number,
-    trend,
-)
+from closemark.core.arrays import Floats
+from closemark.demo.scenario import FIRST_DAY, LAST_DAY, DemoFile, Scenario, day_number, trend
 from closemark.demo.short_rates import overnight_rates
 from closemark.families.short.assumptions import UNDERLYINGS
 from closemark.market.calendars import calendar
@@ -125,9 +118,7 @@ def _fees(scenario: Scenario) -> pl.DataFrame:
     """Cut on each month's second Friday, from early enough to serve the first day."""
     months = np.arange(np.datetime64(FIRST_DAY, "M") - 1, np.datetime64(LAST_DAY, "M") + 1)
     cuts = np.busday_offset(months.astype("datetime64[D]"), 1, roll="forward", weekmask="Fri")
-    stocks = {
-        f"STOCK-{letter}": share for letter, share in zip("ABC", (0.5, 0.3, 0.2), strict=True)
-    }
+    stocks = {"STOCK-A": 0.5, "STOCK-B": 0.3, "STOCK-C": 0.2}
     frames = []
     for underlying, known in UNDERLYINGS.items():
         parts = stocks.items() if underlying == _BY_CONSTITUENT else [(None, None)]

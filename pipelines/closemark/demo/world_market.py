@@ -104,11 +104,8 @@ def files(scenario: Scenario) -> Iterator[DemoFile]:
 
 
 def _bond_count(market: Sovereign, scenario: Scenario) -> float:
-    return scenario.bonds_times * (
-        market.bonds
-        if scenario.size == "full"
-        else max(_FEWEST_BONDS, market.bonds * _SMALL_MARKET)
-    )
+    few = max(_FEWEST_BONDS, market.bonds * _SMALL_MARKET)
+    return scenario.bonds_times * (market.bonds if scenario.size == "full" else few)
 
 
 def _issues(world: World, market: Sovereign) -> pl.DataFrame:

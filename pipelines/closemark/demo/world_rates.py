@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from closemark.demo.euro_curves import Curves
-from closemark.demo.scenario import Floats, Scenario, day_number, trend
+from closemark.core.arrays import Floats, RowNumbers
+from closemark.demo.euro_curves import EuroCurves
+from closemark.demo.scenario import Scenario, day_number, trend
 from closemark.market.calendars import calendar
 
 
@@ -65,7 +65,7 @@ class World:
     @cached_property
     def short(self) -> dict[str, Floats]:
         world = trend(_WORLD_SHORT_PCT) + 0.2 * self._level
-        return {"EUR": Curves.of(self.scenario).short} | {
+        return {"EUR": EuroCurves.of(self.scenario).short} | {
             code: own.floor_pct
             + own.cycle * world
             + self.scenario.wander(f"{code} short", 0.008, 40)
@@ -83,7 +83,7 @@ class World:
             for code, own in ECONOMIES.items()
         }
 
-    def yield_pct(self, currency: str, day: NDArray[np.int64], years: Floats) -> Floats:
+    def yield_pct(self, currency: str, day: RowNumbers, years: Floats) -> Floats:
         long, short = self.long[currency][day], self.short[currency][day]
         # Slower than the fitted curves' decay, so that they have something to miss.
         rate: Floats = short + (long - short) * (1 + np.expm1(-years / 4) / (years / 4))

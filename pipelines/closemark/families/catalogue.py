@@ -25,6 +25,12 @@ def family_named(name: str) -> Family[Any]:
     return FAMILIES[name]
 
 
+def defined_by(keys: Mapping[str, Any]) -> IndexDefinition:
+    """An index, from its keys as a manifest keeps them."""
+    model: type[IndexDefinition] = family_named(keys["family"]).definition
+    return model.model_validate(keys)
+
+
 def all_indexes(config: Config) -> dict[str, IndexDefinition]:
     """The built-in indexes, with the configuration's overrides and additions."""
     indexes = {index.id: index for family in FAMILIES.values() for index in family.built_in}

@@ -118,9 +118,8 @@ def _reader(
         if is_dated:
             return dates.read(text, column)
         if is_flag:
-            return (
-                Problem("is not true or false") if words.truth(text) is None else words.truth(text)
-            )
+            truth = words.truth(text)
+            return Problem("is not true or false") if truth is None else truth
         if column.name == "country" and text.lower() == "congo":
             reading.warnings.append(
                 f'{where}: "{text}" was read as CG, the Republic of the Congo. If it is CD, say so '

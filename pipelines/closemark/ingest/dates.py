@@ -145,10 +145,7 @@ class DateReader:
         return day or Problem(f"does not have its {order} first, as {shown(self._witness)} does")
 
 
-_ASSUMPTIONS = {
-    "two digits": "years of two digits",
-    "serial": "a spreadsheet's day numbers",
-}
+_ASSUMPTIONS = {"two digits": "years of two digits", "serial": "a spreadsheet's day numbers"}
 
 
 def _parse(text: str, *, of_month: bool) -> _Written | None:

@@ -1,6 +1,6 @@
 """Saying which cells of a file are wrong."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,6 +11,7 @@ ROW = "_row"  # a row's number as its user sees it: in a CSV file, the header is
 PART = "_part"  # where a row is from, if its file holds several tables
 # Leads a cell that held a number and not text, so that no decimal mark is in doubt.
 EXACT = "\ue000"
+Stored = Callable[[str], pl.DataFrame]  # gives a feed's rows that are stored already
 _SHOWN = 5
 _LONGEST_VALUE = 60
 

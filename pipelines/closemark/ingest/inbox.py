@@ -8,10 +8,8 @@ from pathlib import Path
 from closemark.core.sources import BUILT_IN, Source, vendor_feeds
 
 # Hidden files, spreadsheets' lock files, and downloads still under way.
-_PASSING_PREFIXES, _PASSING_SUFFIXES = (
-    (".", "~$"),
-    (".tmp", ".part", ".crdownload", ".filepart", "~"),
-)
+_PASSING_PREFIXES = (".", "~$")
+_PASSING_SUFFIXES = (".tmp", ".part", ".crdownload", ".filepart", "~")
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "lost+found")
 
 

@@ -13,10 +13,8 @@ _INVISIBLE = re.compile(f"[\x00\xad\u200b\u200e\u200f\u2060\ufeff{EXACT}]|\x1b\\
 # By column; each as `squash` leaves it.
 _SYNONYMS = {
     "agency": {
-        **dict.fromkeys(
-            ["sandp", "snp", "spglobal", "spglobalratings", "standardpoors", "standardandpoors"],
-            "sp",
-        ),
+        **dict.fromkeys(["sandp", "snp", "spglobal", "spglobalratings"], "sp"),
+        **dict.fromkeys(["standardpoors", "standardandpoors"], "sp"),
         **dict.fromkeys(["moody", "moodysinvestorsservice", "moodysratings"], "moodys"),
         "fitchratings": "fitch",
         **dict.fromkeys(["dbrsmorningstar", "morningstardbrs"], "dbrs"),
@@ -29,9 +27,8 @@ _SYNONYMS = {
     "fixing": {"close": "17:15"},
     "source": {"bondvision": "indicative"},
 }
-_TRUTHS = dict.fromkeys(
-    ["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"], True
-) | dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"], False)
+_TRUTHS = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"], True)
+_TRUTHS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux"], False)
 
 
 def tidy(text: str) -> str:

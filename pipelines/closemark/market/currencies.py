@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from closemark.market.calendars import Calendar, Days
-
-Floats = NDArray[np.float64]
+from closemark.core.arrays import Flags, Floats, RowNumbers
+from closemark.core.steps import Feeds
+from closemark.market.calendars import Calendar, Days, calendar
 
 # How much of the feed is needed from before the first day, to carry a rate over holidays.
 LOOKBACK = timedelta(days=10)
@@ -32,7 +31,7 @@ class ExchangeRates:
     """The quoted pairs over every calendar day from `origin`."""
 
     origin: date
-    is_due: NDArray[np.bool_]
+    is_due: Flags
     quoted: dict[tuple[str, str], Rates]
     _derived: dict[tuple[str, str], Rates] = field(default_factory=dict)
 
@@ -79,7 +78,7 @@ class ExchangeRates:
         return bool(self._has_any[(day - self.origin).days])
 
     @cached_property
-    def _has_any(self) -> NDArray[np.bool_]:
+    def _has_any(self) -> Flags:
         spots = [np.full(len(self.is_due), np.nan), *(rates.spot for rates in self.quoted.values())]
         return np.asarray(~np.isnan(spots).all(axis=0))
 
@@ -101,7 +100,7 @@ class ExchangeRates:
         spot_day, forward_day = self._fixed_on(spot), self._fixed_on(forward)
         return Rates(spot[spot_day], forward[forward_day] * (spot[spot_day] / spot[forward_day]))
 
-    def _fixed_on(self, values: Floats) -> NDArray[np.int64]:
+    def _fixed_on(self, values: Floats) -> RowNumbers:
         return np.maximum.accumulate((self.is_due | ~np.isnan(values)) * np.arange(len(values)))
 
     def _routes(self, base: str, quote: str) -> Iterator[Rates]:
@@ -130,6 +129,11 @@ class ExchangeRates:
                 yield Rates(rest.spot * own.spot, rest.forward * own.forward)
             if inverse := self.quoted.get((path[1], path[0])):
                 yield Rates(rest.spot / inverse.spot, rest.forward / inverse.forward)
+
+
+def exchange_rates(feeds: Feeds, first: date, last: date) -> ExchangeRates:
+    fx = feeds.rows("fx", first - LOOKBACK, last)
+    return ExchangeRates.of(fx, first, last, calendar("TARGET", feeds.rows("holidays")))
 
 
 def missing_rate(kind: str, base: str, quote: str, day: date) -> str:

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import polars as pl
 
+from closemark.core.arrays import Flags
 from closemark.pricing.last_good import EXPLANATIONS, Ruling
-from closemark.pricing.quotes import FIXINGS, Flags
+from closemark.pricing.quotes import FIXINGS
 from closemark.pricing.ruled import Ruled
 from closemark.pricing.verification import NONE
 
@@ -39,11 +40,10 @@ def decisions(ruled: Ruled, fixed: Flags) -> pl.DataFrame:
     )
     key = ["date", "fixing", "isin"]
     rows = rows.join(evidence.reviews.select(*key, review="reason"), on=key, how="left")
+    by_ruling = rows.partition_by("ruling", as_dict=True) or {(Ruling.ROLLED,): rows}
     parts = [
         part.select(*key, "quoted_price", "used_price", "ruling", **_in_words(Ruling(ruling)))
-        for (ruling,), part in (
-            rows.partition_by("ruling", as_dict=True) or {(Ruling.ROLLED,): rows}
-        ).items()
+        for (ruling,), part in by_ruling.items()
     ]
     return pl.concat(parts).sort(key)
 

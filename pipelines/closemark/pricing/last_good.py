@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from closemark.core.arrays import RowNumbers
-from closemark.pricing.quotes import Flags, Prices, latest
+from closemark.core.arrays import Flags, Floats, RowNumbers
+from closemark.pricing.quotes import latest
 
 Rulings = NDArray[np.int8]
 
@@ -62,12 +62,12 @@ def is_good(ruling: Rulings) -> Flags:
 class GoodPrices:
     """Arrays of day x fixing x bond. Prices are NaN until a bond has had a good one."""
 
-    bid: Prices
-    offer: Prices
+    bid: Floats
+    offer: Floats
     ruling: Rulings
 
     @classmethod
-    def of(cls, bid: Prices, offer: Prices, ruling: Rulings, alive: Flags) -> "GoodPrices":
+    def of(cls, bid: Floats, offer: Floats, ruling: Rulings, alive: Flags) -> "GoodPrices":
         """Each good price, carried until the next. `alive` is day x bond."""
         good = is_good(ruling)
         bonds = ruling.shape[2]
@@ -75,7 +75,7 @@ class GoodPrices:
         gaps = np.flatnonzero(~good)
         source = source.take(gaps)
 
-        def carry(prices: Prices) -> Prices:
+        def carry(prices: Floats) -> Floats:
             usable = prices.copy()
             usable.ravel()[gaps] = np.where(good.take(source), prices.take(source), np.nan)
             return usable

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from closemark.core.arrays import Flags, Floats
 from closemark.pricing.listing import BANDS, COVERED, Listing
-from closemark.pricing.quotes import Flags, Prices
 
 _SCOPE = ("currency", "covered", "country", "band")
 
@@ -17,8 +17,8 @@ _SCOPE = ("currency", "covered", "country", "band")
 class Limits:
     """Arrays of day x bond, in price points. NaN where there is no threshold."""
 
-    spread: Prices
-    move: Prices
+    spread: Floats
+    move: Floats
 
     @classmethod
     def of(cls, listing: Listing, calculated: pl.DataFrame, given: pl.DataFrame) -> "Limits":
@@ -37,7 +37,7 @@ class Limits:
 
 def _in_force(
     days: pl.Series, groups: Sequence[str], calculated: pl.DataFrame, given: pl.DataFrame
-) -> Prices:
+) -> Floats:
     """Day x group x band, for one kind."""
     dates, quarters = days.to_numpy(), days.dt.truncate("1q").to_numpy()
     values = np.full((len(days), len(groups), len(BANDS)), np.nan)

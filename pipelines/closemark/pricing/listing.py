@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.arrays import NOWHERE, RowNumbers, day_numbers, in_force
-from closemark.pricing.quotes import Flags, Prices
+from closemark.core.arrays import NOWHERE, Flags, Floats, RowNumbers, day_numbers, in_force
 
 # MTS pricing 2.1.2: the years of life at which each band begins.
 BAND_FLOORS = (0, 1, 3, 5, 7, 10, 15, 30, 50)
@@ -55,7 +54,7 @@ class Listing:
         return np.append(values, np.zeros(1, values.dtype)).take(self.version)
 
     @cached_property
-    def days_left(self) -> Prices:
+    def days_left(self) -> Floats:
         """Day x bond, to maturity. NaN where the bond is not listed."""
         left = self.term(pl.col("maturity_date")) - self.days.to_numpy()[:, np.newaxis]
         return np.where(self.listed, left.astype(np.float64), np.nan)

@@ -12,10 +12,9 @@ import polars as pl
 
 from closemark.bonds.schedule import PAR
 from closemark.bonds.yields import RegularFlows, yield_alone_pct
-from closemark.core.arrays import RowNumbers
-from closemark.core.blocks import in_blocks
+from closemark.core.arrays import Flags, Floats, RowNumbers, in_blocks
 from closemark.pricing.listing import Listing
-from closemark.pricing.quotes import FIXINGS, Flags, Prices
+from closemark.pricing.quotes import FIXINGS
 
 NEIGHBOURS = 4
 FEWEST_NEIGHBOURS = 2  # one bond alone could be wrong in the same way
@@ -34,8 +33,8 @@ class Neighbours:
 
     listing: Listing
     # Day x fixing x bond. NaN where there is no quote that could be a price.
-    bid: Prices
-    offer: Prices
+    bid: Floats
+    offer: Floats
 
     def nowhere(self) -> Flags:
         """Moment x bond, all false."""
@@ -57,7 +56,7 @@ class Neighbours:
 
     def far_gap_bp(
         self, bond: RowNumbers, since: RowNumbers, now: RowNumbers, held: Flags
-    ) -> Prices:
+    ) -> Floats:
         """The bid's yield change less its neighbours' median, where that is suspect; else NaN.
 
         Two wrong neighbours would drag the median, so it must also be far from most of them.
@@ -86,7 +85,7 @@ class Neighbours:
 
     def _far_gap_bp(
         self, bond: RowNumbers, since: RowNumbers, now: RowNumbers, held: Flags
-    ) -> Prices:
+    ) -> Floats:
         near = self._nearest(bond, since, now)
         near[held[now, near]] = -1
         own, theirs = _changes_bp(self._bid_yields, bond, near, since, now)
@@ -143,18 +142,18 @@ class Neighbours:
         return np.where(np.isnan(self._bid_yields), -1, versions)
 
     @cached_property
-    def _years(self) -> Prices:
+    def _years(self) -> Floats:
         return self.listing.days_left / _DAYS_IN_YEAR
 
     @cached_property
-    def _bid_yields(self) -> Prices:
+    def _bid_yields(self) -> Floats:
         """Moment x bond."""
         of_day = (column[:, np.newaxis, :] for column in self._terms)
         return _yields_pct(*of_day, self.bid).reshape(len(self.bid) * len(FIXINGS), -1)
 
     def _offer_changes_bp(
         self, bond: RowNumbers, near: RowNumbers, since: RowNumbers, now: RowNumbers
-    ) -> tuple[Prices, Prices]:
+    ) -> tuple[Floats, Floats]:
         """Like `_changes_bp`. Few offers are ever asked about, so only these are solved."""
         bonds = np.vstack([bond, near])
         before, after = (
@@ -167,7 +166,7 @@ class Neighbours:
         return changes[0], np.where(near >= 0, changes[1:], np.nan)
 
     @cached_property
-    def _terms(self) -> tuple[Prices, Prices, Prices]:
+    def _terms(self) -> tuple[Floats, Floats, Floats]:
         """Day x bond: the years left, the coupon and its frequency."""
         return (
             self._years,
@@ -176,7 +175,7 @@ class Neighbours:
         )
 
 
-def _yields_pct(*terms_and_price: Prices) -> Prices:
+def _yields_pct(*terms_and_price: Floats) -> Floats:
     """`_yield_pct` for arrays that broadcast together. NaN with no price, or no life left."""
     years, *_, clean = columns = np.broadcast_arrays(*terms_and_price)
     priced = ~np.isnan(clean) & (years > 0)
@@ -191,7 +190,7 @@ def _yields_pct(*terms_and_price: Prices) -> Prices:
     return yields
 
 
-def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Prices) -> Prices:
+def _yield_pct(years: Floats, coupon_pct: Floats, frequency: Floats, clean: Floats) -> Floats:
     """Only changes count, so every bond is taken as regular and as settled."""
     periods, coupon = years * frequency, coupon_pct / frequency
     later = np.ceil(periods) - 1
@@ -201,14 +200,14 @@ def _yield_pct(years: Prices, coupon_pct: Prices, frequency: Prices, clean: Pric
 
 
 def _changes_bp(
-    yields: Prices, bond: RowNumbers, near: RowNumbers, since: RowNumbers, now: RowNumbers
-) -> tuple[Prices, Prices]:
+    yields: Floats, bond: RowNumbers, near: RowNumbers, since: RowNumbers, now: RowNumbers
+) -> tuple[Floats, Floats]:
     """Each bond's own yield change, and each of its neighbours'."""
     theirs = np.where(near >= 0, yields[now, near] - yields[since, near], np.nan)
     return 100 * (yields[now, bond] - yields[since, bond]), 100 * theirs
 
 
-def _median(changes: Prices) -> Prices:
+def _median(changes: Floats) -> Floats:
     """Of each column's neighbours; NaN where there are too few."""
     ordered, column = np.sort(changes, axis=0), np.arange(changes.shape[1])
     count = np.count_nonzero(~np.isnan(changes), axis=0)

@@ -8,14 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from closemark.core.arrays import NOWHERE, RowNumbers
+from closemark.core.arrays import NOWHERE, Flags, Floats, RowNumbers
 from closemark.core.numbering import numbered
 
 FIXINGS = ("11:00", "16:00", "17:15")
 CLOSE = FIXINGS[-1]
-
-Flags = NDArray[np.bool_]
-Prices = NDArray[np.float64]
 
 
 def offered_to(family: str) -> pl.Expr:
@@ -27,8 +24,8 @@ def offered_to(family: str) -> pl.Expr:
 class Quotes:
     """Arrays of day x fixing x bond, NaN where there is no quote."""
 
-    bid: Prices
-    offer: Prices
+    bid: Floats
+    offer: Floats
     indicative: Flags  # from BondVision, for want of a primary quote
 
     @property

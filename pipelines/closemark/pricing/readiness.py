@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from closemark.pricing.quotes import Flags, latest
+from closemark.core.arrays import Flags
+from closemark.core.notices import first_three
+from closemark.pricing.quotes import latest
 
 READY_SHARE = 0.75
 # Dealers stop quoting a bond once a trade would settle at maturity, so it is no longer expected.
@@ -32,10 +34,10 @@ class Readiness:
         expected, missing = self.expected.sum(axis=1), self.missing.sum(axis=1)
         messages: list[str | None] = [None] * len(days)
         for day in np.flatnonzero(expected - missing < READY_SHARE * expected).tolist():
-            some = ", ".join(isins.filter(self.missing[day]).head(3))
+            some = first_three(isins.filter(self.missing[day]).to_list())
             messages[day] = (
                 f"{expected[day] - missing[day]} of the {expected[day]} {currency} bonds quoted "
                 f"before {days[day]} have a closing price for it, and {READY_SHARE:.0%} are needed "
-                f"(missing: {some}{', …' if missing[day] > 3 else ''})"
+                f"(missing: {some})"
             )
         return pl.Series("shortfall", messages, dtype=pl.String)

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
 from closemark.pricing.quotes import CLOSE, offered_to
 
 DECISIONS = {"accept": "accepted", "override": "overridden", "roll": "rolled"}
@@ -15,6 +15,7 @@ def reviews_for(reviews: pl.DataFrame, family: str) -> pl.DataFrame:
 
     Where one decision names the family and another names none, the later counts.
     """
+    decided_at = pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M")
     return (
         reviews.filter(offered_to(family))
         .sort("date", "fixing", "isin", "decided_at", "family")
@@ -22,12 +23,7 @@ def reviews_for(reviews: pl.DataFrame, family: str) -> pl.DataFrame:
         .select(
             *("date", "fixing", "isin", "action", "bid", "offer"),
             decision=pl.col("action").replace_strict(DECISIONS, return_dtype=pl.String),
-            reason=pl.format(
-                "by {} at {} UTC: {}",
-                "decided_by",
-                pl.col("decided_at").dt.strftime("%Y-%m-%d %H:%M"),
-                "reason",
-            ),
+            reason=pl.format("by {} at {} UTC: {}", "decided_by", decided_at, "reason"),
         )
     )
 
@@ -43,7 +39,7 @@ def reviewed_closes(closes: pl.DataFrame, reviews: pl.DataFrame, family: str) ->
     decided = decided.rename({"bid": "bid_given", "offer": "offer_given"})
     action = pl.col("action")
     counts = pl.col("bid").is_not_null() | action.ne_missing("accept")
-    return looked_up(closes, decided, ["date", "isin"]).select(
+    return left_join(closes, decided, ["date", "isin"]).select(
         *(
             pl.when(action == "override")
             .then(f"{side}_given")

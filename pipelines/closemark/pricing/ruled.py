@@ -11,33 +11,18 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from closemark.core.arrays import RowNumbers
+from closemark.core.arrays import Flags, Floats, RowNumbers
 from closemark.core.config import PriceSettings
 from closemark.core.steps import CHECKPOINT
-from closemark.pricing.last_good import (
-    EXPLANATIONS,
-    HELD,
-    GoodPrices,
-    Ruling,
-    Rulings,
-    is_good,
-    last_moment,
-)
+from closemark.pricing import last_good
+from closemark.pricing.last_good import HELD, GoodPrices, Ruling, Rulings, is_good
 from closemark.pricing.limits import Limits
 from closemark.pricing.listing import Listing
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import (
-    CLOSE,
-    FIXINGS,
-    Flags,
-    Prices,
-    Quotes,
-    cells_of,
-    placed,
-)
+from closemark.pricing.quotes import CLOSE, FIXINGS, Quotes, cells_of, placed
 from closemark.pricing.verification import NONE, Candidates, Verdicts, verify
 
-_DECISIONS = pl.Series([EXPLANATIONS.get(ruling, [None])[0] for ruling in Ruling])
+_DECISIONS = pl.Series([last_good.EXPLANATIONS.get(ruling, [None])[0] for ruling in Ruling])
 
 
 @dataclass(frozen=True)
@@ -71,7 +56,7 @@ def late_reviews(reviews: pl.DataFrame, standing: pl.DataFrame, after: date) -> 
     A decision on a published day is first seen in the window after it, and becomes the last good
     price there. One that was applied on its own day is that price already.
     """
-    last_good = (
+    latest_good = (
         standing.filter(is_good(standing["ruling"].to_numpy()))
         .sort("quoted_on", "fixing")
         .unique("isin", keep="last")
@@ -81,7 +66,7 @@ def late_reviews(reviews: pl.DataFrame, standing: pl.DataFrame, after: date) -> 
     is_older = (day < since) | ((day == since) & (pl.col("fixing") < pl.col("quoted_at")))
     return (
         reviews.filter(day <= after, pl.col("action") != "roll")
-        .join(last_good, on="isin", how="left")
+        .join(latest_good, on="isin", how="left")
         .filter(~is_older.fill_null(False))
         .select(reviews.columns)
     )
@@ -109,13 +94,8 @@ class Ruled:
         verdicts = verify(candidates, neighbours, auto=settings.review == "auto")
         number, at = np.full(ruling.shape, NONE), candidates.cell
         ruling.ravel()[at], number.ravel()[at] = verdicts.ruling, np.arange(len(at))
-        return cls(
-            evidence,
-            candidates,
-            verdicts,
-            number,
-            GoodPrices.of(bid, offer, ruling, evidence.alive),
-        )
+        good = GoodPrices.of(bid, offer, ruling, evidence.alive)
+        return cls(evidence, candidates, verdicts, number, good)
 
     def prices(self, day: RowNumbers, bond: RowNumbers) -> pl.DataFrame:
         """These bond-days of the listing, with the prices and flags of the frame `priced_bonds`."""
@@ -141,7 +121,7 @@ class Ruled:
         """The standing quotes at the end of each of `days`, with that as their checkpoint."""
         listing, quotes, verdicts = self.evidence.listing, self.candidates, self.verdicts
         closes = (listing.days.search_sorted(pl.Series(days), "right") * len(FIXINGS)).to_numpy()
-        moment = last_moment(self.number != NONE, self.evidence.alive)[closes - 1]
+        moment = last_good.last_moment(self.number != NONE, self.evidence.alive)[closes - 1]
         last = self.number[*np.divmod(moment, len(FIXINGS)), np.arange(len(listing.isins))]
         on, last = np.nonzero(last != NONE)[0], last[last != NONE]
 
@@ -165,7 +145,7 @@ class Ruled:
         )
 
 
-def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Prices, Prices, Rulings]:
+def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Floats, Floats, Rulings]:
     """The prices as the operators left them, and the ruling on each if it breaches nothing."""
     quotes = evidence.quotes
     bid, offer, positive = quotes.bid.copy(), quotes.offer.copy(), (quotes.bid > 0)
@@ -192,7 +172,7 @@ def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Prices, Pric
     return bid, offer, ruling
 
 
-def _keep_standing(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulings) -> None:
+def _keep_standing(evidence: Evidence, bid: Floats, offer: Floats, ruling: Rulings) -> None:
     """Before the window, leave only the standing quotes, and the late decisions in their place."""
     late = np.zeros(ruling.shape, dtype=bool)
     if not evidence.reviews.is_empty():
@@ -207,7 +187,7 @@ def _keep_standing(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulin
         values[cells_of(standing)] = standing[name].to_numpy()
 
 
-def _candidates(evidence: Evidence, bid: Prices, offer: Prices, ruling: Rulings) -> Candidates:
+def _candidates(evidence: Evidence, bid: Floats, offer: Floats, ruling: Rulings) -> Candidates:
     days, fixings, bonds = ruling.shape
     is_candidate = (ruling != Ruling.ROLLED).reshape(days * fixings, bonds).T.copy()
     bond = np.repeat(np.arange(bonds), np.count_nonzero(is_candidate, axis=1))

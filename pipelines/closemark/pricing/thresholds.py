@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from closemark.core.arrays import Floats
 from closemark.pricing.listing import BANDS, COVERED, Listing
-from closemark.pricing.quotes import FIXINGS, Prices, Quotes
+from closemark.pricing.quotes import FIXINGS, Quotes
 
 PERCENTILE = Fraction(9772, 10_000)  # MTS pricing 2.1.3
 FEWEST_DAYS = 60
@@ -58,7 +59,7 @@ def thresholds_from(quotes: Quotes, listing: Listing) -> pl.DataFrame:
     return pl.DataFrame(rows, SCHEMA, orient="row")
 
 
-def percentile(points: Prices) -> Fraction | None:
+def percentile(points: Floats) -> Fraction | None:
     """The value at rank ceil(97.72% of the count); None of no values."""
     if not len(points):
         return None
@@ -86,7 +87,7 @@ def rounded_up(points: Fraction) -> float:
     return max(-(-100 * points.numerator // points.denominator), 0) / 100
 
 
-def _spread_rows(group: str, spreads: Prices, bands: np.ndarray) -> Iterator[Row]:
+def _spread_rows(group: str, spreads: Floats, bands: np.ndarray) -> Iterator[Row]:
     samples = [spreads[bands == number] for number in range(len(BANDS))]
     values = repaired([percentile(sample) for sample in samples])
     country = None if group == COVERED else group

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from closemark.core.arrays import RowNumbers
+from closemark.core.arrays import Flags, Floats, RowNumbers
 from closemark.pricing.last_good import Ruling, Rulings, is_good
 from closemark.pricing.neighbours import Neighbours
-from closemark.pricing.quotes import Flags, Prices, Quotes
+from closemark.pricing.quotes import Quotes
 
 NONE = -1
 # Prices and thresholds are decimals: a difference that binary floats put this little over is equal.
@@ -26,11 +26,11 @@ class Candidates:
     moment: RowNumbers
     cell: RowNumbers  # in a flattened array of day x fixing x bond
     opens: Flags  # the first since the bond came into the market
-    bid: Prices
-    offer: Prices
+    bid: Floats
+    offer: Floats
     second: Quotes
-    spread_limit: Prices
-    move_limit: Prices
+    spread_limit: Floats
+    move_limit: Floats
     ruling: Rulings  # what it comes to if it breaches nothing
     settled: Flags  # ruled on before the window, or by an operator, or no possible price
 
@@ -43,10 +43,10 @@ class Verdicts:
     last_good: RowNumbers  # the candidate that was the last good price before it, or `NONE`
     too_wide: Flags
     too_far: Flags
-    gap_bp: Prices  # of a suspect quote's yield change from its neighbours'
+    gap_bp: Floats  # of a suspect quote's yield change from its neighbours'
 
 
-def exceeds(points: Prices, limit: Prices) -> Flags:
+def exceeds(points: Floats, limit: Floats) -> Flags:
     return points > limit + _FLOAT_NOISE
 
 
@@ -115,7 +115,7 @@ class _Review:
         held = self.neighbours.nowhere()
         held.ravel()[quotes.cell] = ~is_good(ruling)
 
-        def far_gap_bp(at: RowNumbers, since: RowNumbers) -> Prices:
+        def far_gap_bp(at: RowNumbers, since: RowNumbers) -> Floats:
             moments = quotes.moment[since], quotes.moment[at]
             return self.neighbours.far_gap_bp(quotes.bond[at], *moments, held)
 
@@ -132,7 +132,7 @@ class _Review:
         quotes, good = self.quotes, self.verdicts.last_good[at]
         second, cell = quotes.second, quotes.cell[at]
 
-        def is_near(bid: Prices, offer: Prices) -> Flags:
+        def is_near(bid: Floats, offer: Floats) -> Flags:
             apart = np.maximum(np.abs(quotes.bid[at] - bid), np.abs(quotes.offer[at] - offer))
             return apart <= quotes.move_limit[at] + _FLOAT_NOISE
 

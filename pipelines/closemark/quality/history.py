@@ -1,12 +1,14 @@
-"""Setting a row against its own series' past. Nothing here reads a later row to judge one."""
+"""Setting a row against its bond and its series' past. No later row is read to judge one."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
 
 import polars as pl
 
+from closemark.bonds.terms import ALWAYS, with_terms
 from closemark.core.steps import Feeds
 from closemark.market.calendars import calendar
+from closemark.quality.measures import NO_MARKET
 
 # The smallest slip of unit is ten times, less whatever the market moved that day.
 RESCALED = 8.0
@@ -126,3 +128,12 @@ def open_days(days: pl.DataFrame, feeds: Feeds, calendars: Sequence[str]) -> pl.
     own = [calendar(name, feeds.rows("holidays")) for name in calendars]
     are_open = [day for day in days["date"].unique() if all(c.is_open(day) for c in own)]
     return days.filter(pl.col("date").is_in(are_open))
+
+
+def in_markets(rows: pl.DataFrame, feeds: Feeds, *columns: str) -> pl.DataFrame:
+    """Add each bond's currency as `market`, and `columns` of its terms on the row's date."""
+    terms = feeds.rows("bonds").with_columns(
+        pl.col("valid_from").fill_null(ALWAYS), market="currency"
+    )
+    joined = with_terms(rows, terms.sort("isin", "valid_from"), "market", *columns)
+    return joined.with_columns(pl.col("market").fill_null(NO_MARKET))

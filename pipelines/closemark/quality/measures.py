@@ -4,13 +4,9 @@ A measure is 0 where nothing is amiss. How much is too much, and whether that wa
 for the feed's suite in `expectations/` to say.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
-
-from closemark.bonds.terms import ALWAYS, with_terms
-from closemark.core.steps import Feeds
 
 NO_MARKET = ""  # of rows that no index can need, such as those of a bond without terms
 # Per 100 of par. Prices per 1 lie below this range, and those per 1,000 mostly above it.
@@ -25,7 +21,6 @@ class Measure:
     example: pl.Expr  # a row that is out, in words
 
 
-@dataclass(frozen=True)
 class Sheet:
     """Rows with `date`, `market` and `batch_id`, and the measures to take on them.
 
@@ -33,8 +28,8 @@ class Sheet:
     `scope`, the one family or index that uses them; and `part`, to measure a market in parts.
     """
 
-    rows: pl.DataFrame
-    measures: Sequence[Measure]
+    def __init__(self, rows: pl.DataFrame, *measures: Measure) -> None:
+        self.rows, self.measures = rows, measures
 
 
 def count(name: str, is_out: pl.Expr, example: pl.Expr) -> Measure:
@@ -59,12 +54,3 @@ def words(template: str, *values: str | pl.Expr) -> pl.Expr:
     """Like `pl.format`, but an empty value leaves the rest to be read."""
     columns = (pl.col(value) if isinstance(value, str) else value for value in values)
     return pl.format(template, *(c.cast(pl.String).fill_null("none") for c in columns))
-
-
-def in_markets(rows: pl.DataFrame, feeds: Feeds, *columns: str) -> pl.DataFrame:
-    """Add each bond's currency as `market`, and `columns` of its terms on the row's date."""
-    terms = feeds.rows("bonds").with_columns(
-        pl.col("valid_from").fill_null(ALWAYS), market="currency"
-    )
-    joined = with_terms(rows, terms.sort("isin", "valid_from"), "market", *columns)
-    return joined.with_columns(pl.col("market").fill_null(NO_MARKET))

@@ -12,7 +12,7 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.arithmetic import ordered_sums
 from closemark.core.family import Partition
-from closemark.core.lookup import looked_up_on_grid
+from closemark.core.lookup import left_join_on_grid
 from closemark.core.numbering import repeated
 
 WEIGHT_TOLERANCE = 1e-9
@@ -46,7 +46,7 @@ class Evidence:
 
     def _with_gains(self, held: pl.DataFrame) -> pl.DataFrame:
         bond_day, gain = ["date", "isin", "basis"], pl.col("price_change") + pl.col("income")
-        return looked_up_on_grid(
+        return left_join_on_grid(
             held, self["bond_analytics"].select(*bond_day, gain=gain), bond_day
         )
 

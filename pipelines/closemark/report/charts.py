@@ -12,9 +12,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from closemark.core.arrays import Floats
 from closemark.report.words import number
-
-Floats = NDArray[np.float64]
 
 BOX = 1000  # the width and height of the path's coordinates
 _SLICES = 250  # each keeps two points: about one for each pixel of a chart's width
@@ -23,7 +22,7 @@ _LOG_FROM_RATIO = 20
 
 
 @dataclass(frozen=True)
-class Tick:
+class AxisTick:
     at_pct: float  # from the left, or from the top
     label: str
 
@@ -37,8 +36,8 @@ class Point:
 @dataclass(frozen=True)
 class Chart:
     path: str
-    x_ticks: list[Tick]
-    y_ticks: list[Tick]
+    x_ticks: list[AxisTick]
+    y_ticks: list[AxisTick]
     log: bool
     last: Point
     low: Point
@@ -68,7 +67,7 @@ def chart(days: pl.Series, series: pl.Series, *, may_be_log: bool = False) -> Ch
     return Chart(
         _path(BOX * elapsed / elapsed[-1], BOX * (top - values) / (top - bottom)),
         _date_ticks(days[0], days[-1]),
-        [Tick(round(100 * (top - at) / (top - bottom), 2), label) for at, label in marks],
+        [AxisTick(round(100 * (top - at) / (top - bottom), 2), label) for at, label in marks],
         log,
         last,
         low,
@@ -122,7 +121,7 @@ def _power_of_ten(power: int) -> str:
     return "10" + str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
-def _date_ticks(first: date, last: date) -> list[Tick]:
+def _date_ticks(first: date, last: date) -> list[AxisTick]:
     span = (last - first).days
     if span < 75:
         days = [first + timedelta(n) for n in range(0, span + 1, math.ceil(span / 4))]
@@ -135,4 +134,4 @@ def _date_ticks(first: date, last: date) -> list[Tick]:
         months = range((begin // step + 1) * step, end + 1, step)
         days = [date(month // 12, month % 12 + 1, 1) for month in months]
         form = "%b %Y" if step < 12 else "%Y"
-    return [Tick(round(100 * (day - first).days / span, 2), day.strftime(form)) for day in days]
+    return [AxisTick(round(100 * (day - first).days / span, 2), day.strftime(form)) for day in days]

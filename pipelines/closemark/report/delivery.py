@@ -27,11 +27,8 @@ def _write_workbook(rows: pl.DataFrame, name: str, buffer: io.BytesIO) -> None:
 
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         sheet = book.add_worksheet(name)
-        bold, as_date = (
-            book.add_format({"bold": True}),
-            book.add_format({"num_format": "yyyy-mm-dd"}),
-        )
-        sheet.write_row(0, 0, rows.columns, bold)
+        as_date = book.add_format({"num_format": "yyyy-mm-dd"})
+        sheet.write_row(0, 0, rows.columns, book.add_format({"bold": True}))
         sheet.freeze_panes(1, 0)
         for row, values in enumerate(rows.iter_rows(), start=1):
             for column, value in enumerate(values):

@@ -22,10 +22,7 @@ def data_dictionary(columns: pl.DataFrame) -> str:
     parts = [_INTRODUCTION]
     for (view, purpose), rows in columns.group_by("view_name", "purpose", maintain_order=True):
         lines = [
-            f"## `{view}`",
-            "",
-            purpose,
-            "",
+            f"## `{view}`\n\n{purpose}\n",
             "| Column | Type | Meaning |",
             "| --- | --- | --- |",
         ]

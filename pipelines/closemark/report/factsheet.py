@@ -49,7 +49,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Year:
+class YearReturns:
     year: int
     return_pct: float
     months_pct: list[float | None] = field(default_factory=lambda: [None] * 12)
@@ -100,8 +100,8 @@ def _figures(standing: Standing, tables: Mapping[str, pl.DataFrame]) -> list[Fig
     return figures
 
 
-def _years(yearly: pl.DataFrame, monthly: pl.DataFrame) -> list[Year]:
-    years = {row[0]: Year(*row) for row in yearly.select("year", "return_pct").iter_rows()}
+def _years(yearly: pl.DataFrame, monthly: pl.DataFrame) -> list[YearReturns]:
+    years = {row[0]: YearReturns(*row) for row in yearly.select("year", "return_pct").iter_rows()}
     for month, return_pct in monthly.select("month", "return_pct").iter_rows():
         years[month.year].months_pct[month.month - 1] = return_pct
     return sorted(years.values(), key=lambda year: -year.year)
@@ -111,12 +111,9 @@ def _breakdowns(rows: pl.DataFrame) -> dict[str, list[Row]]:
     """Maturities and ratings in their own order, others by weight. One part is no breakdown."""
     found = {}
     every = rows.to_dicts()
-    for kind, order in (
-        ("maturity", _by_maturity),
-        ("rating", _by_rating),
-        ("country", _by_weight),
-        ("industry", _by_weight),
-    ):
+    orders = {"maturity": _by_maturity, "rating": _by_rating}
+    for kind in (*orders, "country", "industry"):
+        order = orders.get(kind, _by_weight)
         parts = [row for row in every if row["kind"] == kind]
         if len(parts) > 1 or (parts and kind == "maturity"):
             found[kind] = sorted(parts, key=lambda row: (row["part"] is None, order(row)))

@@ -12,22 +12,13 @@ _LEVELS = ("total_return_level", "price_level")
 def changed_levels(restatements: pl.DataFrame) -> pl.DataFrame:
     """Each level that changes, at the close or at an earlier fixing."""
     is_close = pl.col("table_name") == "index_levels"
-    return (
-        restatements.filter(
-            pl.col("figure").is_in(_LEVELS), is_close | (pl.col("fixing") != "17:15")
-        )
-        .select(
-            "index_id",
-            "date",
-            pl.col("fixing").fill_null("close"),
-            "figure",
-            "difference_bp",
-            old_level="old_value",
-            new_level="new_value",
-        )
-        .select(pl.exclude("difference_bp"), "difference_bp")
-        .sort("index_id", "date", "fixing", "figure", descending=[False, False, False, True])
-    )
+    is_early = pl.col("fixing") != "17:15"
+    rows = restatements.filter(pl.col("figure").is_in(_LEVELS), is_close | is_early)
+    rows = rows.rename({"old_value": "old_level", "new_value": "new_level"})
+    rows = rows.with_columns(pl.col("fixing").fill_null("close"))
+    key = ["index_id", "date", "fixing", "figure"]
+    rows = rows.select(*key, "old_level", "new_level", "difference_bp")
+    return rows.sort(key, descending=[False, False, False, True])
 
 
 def by_index(levels: pl.DataFrame) -> pl.DataFrame:

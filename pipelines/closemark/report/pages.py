@@ -105,17 +105,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    filters = (words.number, words.signed, words.share, words.small, words.amount, words.day)
-    for function in (
-        *filters,
-        words.counted,
-        words.part,
-        words.family,
-        words.holds_bonds,
-        words.notice,
-        words.message,
-    ):
-        environment.filters[function.__name__] = function
+    environment.filters.update({function.__name__: function for function in words.FILTERS})
     environment.globals.update(
         BOX=BOX, NONE=words.NONE, NOT_OFFICIAL=NOT_OFFICIAL, OVERVIEW=OVERVIEW, SYNTHETIC=SYNTHETIC
     )

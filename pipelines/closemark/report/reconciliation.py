@@ -30,10 +30,9 @@ def reconcile_levels(
         allowed = tolerance_bp + 1e4 * _half_step(theirs[figure]) / pl.col("theirs")
         gap, step = pl.col("difference_bp"), pl.col("break_bp")
         rows = rows.with_columns(break_bp=gap - gap.forward_fill().shift().fill_null(0.0))
-        differing = rows.filter((gap.abs() > allowed) | pl.col("ours").is_null())
-        opens = (gap.abs() > allowed) != (gap.abs() > allowed).forward_fill().shift().fill_null(
-            False
-        )
+        is_out = gap.abs() > allowed
+        differing = rows.filter(is_out | pl.col("ours").is_null())
+        opens = is_out != is_out.forward_fill().shift().fill_null(False)
         breaks.append(rows.filter(opens | (step.abs() > 2 * allowed) | pl.col("ours").is_null()))
         agrees &= differing.is_empty()
         if differing.is_empty():
@@ -113,9 +112,7 @@ def _differences(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame
     both = both.with_columns(their_par=their_par * scale)
     bp_per_point = 1e4 * pl.col("exchange_rate") / 100 / ours["market_value"].sum()
     amounts = both.filter((par - their_par).abs() > _SAME * par).select(
-        "date",
-        "isin",
-        "name",
+        *("date", "isin", "name"),
         difference=pl.when(par == 0)
         .then(pl.lit("only in the file"))
         .when(their_par == 0)
@@ -128,9 +125,7 @@ def _differences(ours: pl.DataFrame, theirs: pl.DataFrame) -> tuple[pl.DataFrame
     gap = price - pl.col("their_price")
     beyond_rounding = gap.abs() > _half_step(theirs["price"].drop_nulls()) + _SAME * price
     prices = both.filter(beyond_rounding, their_par > 0).select(
-        "date",
-        "isin",
-        "name",
+        *("date", "isin", "name"),
         difference=pl.lit("price"),
         ours=price,
         theirs="their_price",

@@ -95,3 +95,10 @@ def message(text: str) -> Markup:
         return Markup.escape(text)
     code = Markup("<code>{}</code>")
     return Markup().join(code.format(part) if n % 2 else part for n, part in enumerate(parts))
+
+
+# What the templates may use.
+FILTERS = (
+    *(number, signed, share, small, amount, day, counted),
+    *(part, family, holds_bonds, notice, message),
+)

@@ -30,10 +30,8 @@ class Changes:
 def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Changes:
     """`rows` has the contract's columns, `deleted`, `_given`, and any others, which are kept."""
     dated_by = contract.properties.get("datedBy")
-    span = (
-        rows.select(first=pl.col(dated_by).min(), last=pl.col(dated_by).max()) if dated_by else None
-    )
-    stored = inputs.scan(contract.name, *(span.row(0) if span is not None else ()))
+    span = rows.select(pl.min(dated_by), last=pl.max(dated_by)).row(0) if dated_by else ()
+    stored = inputs.scan(contract.name, *span)
     versions = stored.collect(engine="in-memory")
     if len(versions):  # most are of other markets
         keys = pl.concat([versions[contract.key], rows[contract.key]])
@@ -58,10 +56,7 @@ def find_changes(contract: Contract, rows: pl.DataFrame, inputs: Inputs) -> Chan
         _replaces=pl.col("old_deleted").is_not_null(),
         _exists=exists,
     ).with_columns(_repeats=pl.when(deleted).then(~exists).otherwise(exists & same))
-    return Changes(
-        rows.filter(~pl.col("_repeats")),
-        rows.filter("_repeats", "_exists").select(contract.key),
-    )
+    return Changes(rows.remove("_repeats"), rows.filter("_repeats", "_exists")[contract.key])
 
 
 def with_reach(

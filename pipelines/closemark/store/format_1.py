@@ -5,7 +5,6 @@ contracts. No published table changes. This module knows both formats as they we
 nothing from the code that reads the current one.
 """
 
-import hashlib
 import io
 import json
 from pathlib import Path
@@ -42,9 +41,8 @@ def migrate(root: Path) -> None:
             manifest = converted_manifest(manifest)
             manifest["files"] = _with_converted_state(folder, manifest["files"])
             # This rename is the migration's commit.
-            files.write_text(
-                folder / "manifest.json", json.dumps(manifest, indent=1), files.READ_ONLY
-            )
+            text = json.dumps(manifest, indent=1)
+            files.write_text(folder / "manifest.json", text, files.READ_ONLY)
         for path in folder.glob("_state/*/*.*.parquet"):
             path.unlink()
     if (preview := root / "store" / "preview" / "preview.json").exists():
@@ -79,13 +77,10 @@ def _converted_record(family: str, record: Json) -> Json:
     def first_keys(configured: Json, index_id: str | None) -> Any:
         first, *later = configured["versions"]
         subject = {"kind": "keys", "index_id": index_id}
-        revisions.extend(
-            _revision(subject | {"keys": v["value"]}, v["applies_from"]) for v in later
-        )
-        if pending := configured["pending"]:
-            revisions.append(
-                _revision(subject | {"keys": pending["value"]}, None, pending["effect"])
-            )
+        for each in later:
+            revisions.append(_revision(subject | {"keys": each["value"]}, each["applies_from"]))
+        if each := configured["pending"]:
+            revisions.append(_revision(subject | {"keys": each["value"]}, None, each["effect"]))
         return first["value"]
 
     record["settings"] = first_keys(record["settings"], None)
@@ -96,11 +91,8 @@ def _converted_record(family: str, record: Json) -> Json:
     # Such as "closemark 0.2.0 polars 2.2.0 numpy 2.4.6 Linux x86_64".
     words = "".join(record["code_versions"][-1:]).split()
     versions = dict(zip(words[0:6:2], words[1:6:2], strict=True))
-    return record | {
-        "revisions": revisions,
-        "versions": versions,
-        "tables": _TABLES[family].split(),
-    }
+    tables = _TABLES[family].split()
+    return record | {"revisions": revisions, "versions": versions, "tables": tables}
 
 
 def _revision(subject: Json, applies_from: str | None, effect: str = "") -> Json:
@@ -127,9 +119,6 @@ def _with_converted_state(folder: Path, entries: Json) -> Json:
             path, content = f"_state/{family}/{name}-{year}.parquet", io.BytesIO()
             rows.write_parquet(content)
             files.write_new(folder / path, content.getbuffer())
-            kept[path] = {
-                "sha256": hashlib.sha256(content.getbuffer()).hexdigest(),
-                "rows": len(rows),
-            }
+            kept[path] = {"sha256": files.sha256(folder / path), "rows": len(rows)}
         files.sync(folder / "_state" / family)
     return dict(sorted(kept.items()))

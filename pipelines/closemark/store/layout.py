@@ -5,7 +5,6 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
@@ -23,42 +22,18 @@ def find_workspace(chosen: str | os.PathLike[str] | None = None) -> Path:
     return Path(chosen or os.environ.get("CLOSEMARK_WORKSPACE") or default).expanduser().resolve()
 
 
-@dataclass(frozen=True)
 class Layout:
-    root: Path
-
-    @property
-    def config(self) -> Path:
-        return self.root / CONFIG
-
-    @property
-    def inbox(self) -> Path:
-        return self.root / "inbox"
-
-    @property
-    def store(self) -> Path:
-        return self.root / "store"
-
-    @property
-    def published(self) -> Path:
-        return self.root / "published"
-
-    @property
-    def current(self) -> Path:
-        return self.published / "current"
-
-    @property
-    def warehouse(self) -> Path:
-        return self.root / "warehouse.duckdb"
-
-    @property
-    def own_ledger(self) -> Path:
-        """Where this exists, no URL in the environment can point the workspace at another's."""
-        return self.store / "own-ledger"
-
-    @property
-    def notices(self) -> Path:
-        return self.root / "reports" / "notices"
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.config = root / CONFIG
+        self.inbox = root / "inbox"
+        self.store = root / "store"
+        self.published = root / "published"
+        self.current = self.published / "current"
+        self.warehouse = root / "warehouse.duckdb"
+        self.notices = root / "reports" / "notices"
+        # Where this exists, no URL in the environment can point the workspace at another's ledger.
+        self.own_ledger = self.store / "own-ledger"
 
     def pruned_manifest(self, publication: int) -> Path:
         return self.store / "manifests" / f"{publication:06d}.json.gz"

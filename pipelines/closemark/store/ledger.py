@@ -11,17 +11,7 @@ from threading import Lock
 from typing import TypeVar, cast
 from uuid import uuid4
 
-from sqlalchemy import (
-    URL,
-    ColumnElement,
-    Engine,
-    NullPool,
-    create_engine,
-    func,
-    inspect,
-    select,
-    text,
-)
+import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, OperationalError
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
@@ -72,14 +62,11 @@ class Ledger:
                 "up and that its disk has room, and run again."
             ) from error
 
-    def all(self, table: type[Row], *conditions: ColumnElement[bool]) -> list[Row]:
+    def all(self, table: type[Row], *conditions: sa.ColumnElement[bool]) -> list[Row]:
         """In key order."""
+        query = sa.select(table).where(*conditions).order_by(*sa.inspect(table).primary_key)
         with self.transaction() as session:
-            return list(
-                session.scalars(
-                    select(table).where(*conditions).order_by(*inspect(table).primary_key)
-                )
-            )
+            return list(session.scalars(query))
 
     def batches(self) -> BatchList:
         """All that are stored by now. Only those that are new since the last call are read."""
@@ -90,8 +77,8 @@ class Ledger:
         """Enough to look up that one or any later, which for recent ones is far quicker."""
         return self._read_on(Known(), Batch.id >= first_id)
 
-    def _read_on(self, known: Known, *conditions: ColumnElement[bool]) -> BatchList:
-        new = select(Batch.__table__).where(Batch.id > known.last_id, *conditions)
+    def _read_on(self, known: Known, *conditions: sa.ColumnElement[bool]) -> BatchList:
+        new = sa.select(Batch.__table__).where(Batch.id > known.last_id, *conditions)
         with self.transaction() as session:
             # Plain rows have the same attributes as the mapped class, and load four times as fast.
             rows = session.connection().execute(new.order_by(Batch.id)).all()
@@ -100,14 +87,14 @@ class Ledger:
 
     def highest(self, column: InstrumentedAttribute[int]) -> int:
         with self.transaction() as session:
-            return session.scalar(select(func.max(column))) or 0
+            return session.scalar(sa.select(sa.func.max(column))) or 0
 
     def _check_belongs_to(self, layout: Layout) -> None:
         """With another workspace's ledger, or an empty one, batches would be written over."""
         marker = layout.store / "id"
         if not self.all(Identity) and not (layout.store / "batches").exists():
             with layout.lock(), self.transaction() as session:
-                if not session.scalar(select(Identity)):
+                if not session.scalar(sa.select(Identity)):
                     write_text(marker, uuid4().hex)
                     session.add(Identity(workspace_id=marker.read_text(encoding="utf-8")))
         own = [marker.read_text(encoding="utf-8")] if marker.exists() else None
@@ -119,9 +106,9 @@ class Ledger:
 
     def _revision(self) -> str | None:
         with self.transaction() as session:
-            if not inspect(session.connection()).has_table("closemark_version"):
+            if not sa.inspect(session.connection()).has_table("closemark_version"):
                 return None
-            revision: str | None = session.scalar(text("SELECT * FROM closemark_version"))
+            revision: str | None = session.scalar(sa.text("SELECT * FROM closemark_version"))
             return revision
 
     def _migrate(self) -> None:
@@ -132,7 +119,7 @@ class Ledger:
         with self.transaction() as session:
             settings.attributes["connection"] = session.connection()
             if self._engine.dialect.name == "sqlite":  # whose driver begins none for DDL
-                session.execute(text("BEGIN IMMEDIATE"))
+                session.execute(sa.text("BEGIN IMMEDIATE"))
             try:
                 command.upgrade(settings, "head")
             except util.CommandError as error:
@@ -141,12 +128,12 @@ class Ledger:
                 ) from error
 
 
-def _engine(layout: Layout, url: str | None) -> Engine:
+def _engine(layout: Layout, url: str | None) -> sa.Engine:
     if url is None:
-        sqlite = URL.create("sqlite", database=str(layout.store / "ledger.sqlite"))
-        return create_engine(sqlite, poolclass=NullPool, connect_args={"timeout": 60})
+        sqlite = sa.URL.create("sqlite", database=str(layout.store / "ledger.sqlite"))
+        return sa.create_engine(sqlite, poolclass=sa.NullPool, connect_args={"timeout": 60})
     try:
-        return create_engine(url, poolclass=NullPool)
+        return sa.create_engine(url, poolclass=sa.NullPool)
     except (ArgumentError, ImportError) as error:
         raise UsageError(
             f"The ledger's URL cannot be used: {error}. PostgreSQL takes "

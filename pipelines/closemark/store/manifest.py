@@ -44,6 +44,11 @@ class FamilyRecord(Record):
         return [(each, each.subject) for each in self.revisions if isinstance(each.subject, kind)]
 
     @property
+    def last_dates(self) -> dict[str, date]:
+        """By index, the last day of each that has started."""
+        return {i: known.last_date for i, known in self.indexes.items() if known.last_date}
+
+    @property
     def pending_rows(self) -> list[LateRows]:
         return [rows for revision, rows in self.about(LateRows) if revision.is_pending]
 
@@ -82,9 +87,8 @@ class FamilyRecord(Record):
         self.revisions.remove(revision)
         if isinstance(new := revision.subject, NewKeys):
             versions = self.versions_of(new.index_id)
-            for keys, amended in [
-                (each, _amended(each, versions[-1], new.keys)) for each in versions
-            ]:
+            amendments = [_amended(each, versions[-1], new.keys) for each in versions]
+            for keys, amended in zip(versions, amendments, strict=True):
                 keys.clear()
                 keys.update(amended)
 
@@ -138,18 +142,16 @@ class Manifest(Record):
 
 def parse_manifest(text: bytes) -> Manifest:
     document = json.loads(text)
-    return Manifest.model_validate(
-        document if "format" in document else converted_manifest(document)
-    )
+    is_format_1 = "format" not in document
+    return Manifest.model_validate(converted_manifest(document) if is_format_1 else document)
 
 
 def read_manifest(folder: Path) -> Manifest:
     try:
         return parse_manifest((folder / MANIFEST).read_bytes())
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise DataError(
-            f"{folder / MANIFEST} is missing or damaged. Restore it from a backup."
-        ) from error
+        problem = f"{folder / MANIFEST} is missing or damaged. Restore it from a backup."
+        raise DataError(problem) from error
 
 
 def current_manifest(layout: Layout) -> Manifest:

@@ -13,6 +13,7 @@ from closemark.core import contracts
 from closemark.store import files
 from closemark.store.batch_list import BatchList, Bundle
 from closemark.store.layout import Layout
+from closemark.store.results import scan
 
 STORED: dict[str, pl.DataType] = {
     "batch_id": pl.Int32(),
@@ -95,8 +96,4 @@ def _pack(layout: Layout, bundle: Bundle) -> Path:
 
 
 def _scan(feed: str, paths: list[Path]) -> pl.LazyFrame:
-    schema = pl.Schema({**contracts.feed(feed).schema, **STORED})
-    if not paths:
-        return pl.LazyFrame(schema=schema)
-    # A column that a later contract adds is null in the batches from before it.
-    return pl.scan_parquet(paths, schema=schema, missing_columns="insert", glob=False)
+    return scan(paths, pl.Schema({**contracts.feed(feed).schema, **STORED}))

@@ -28,12 +28,8 @@ def stored_schemas() -> Iterator[tuple[str, pl.Schema]]:
     for name in contracts.names("tables"):
         yield name, pl.Schema({**contracts.table(name).schema, PUBLICATION: pl.Int32()})
     for name in contracts.names("feeds"):
-        yield (
-            name,
-            pl.Schema(
-                {**contracts.feed(name).schema, "batch_id": pl.Int32(), PUBLICATION: pl.Int32()}
-            ),
-        )
+        stamps = dict.fromkeys(("batch_id", PUBLICATION), pl.Int32())
+        yield name, pl.Schema({**contracts.feed(name).schema, **stamps})
 
 
 def write_feeds(writer: Writer, inputs: Inputs, manifest: Manifest) -> None:
@@ -115,10 +111,8 @@ def commit(layout: Layout, manifest: Manifest, writer: Writer) -> None:
     paths = {path for path in kept if not path.endswith(EMPTY)} - writer.entries.keys()
     filled = {p.split("/")[0] for p in paths | {p for p, e in writer.entries.items() if e}}
     parent = writer.base.manifest
-    is_alike = (parent.code_version, parent.synthetic) == (
-        manifest.code_version,
-        manifest.synthetic,
-    )
+    is_alike = parent.code_version == manifest.code_version
+    is_alike &= parent.synthetic == manifest.synthetic
     for name, schema in stored_schemas():
         path = f"{name}/{EMPTY}"
         if name not in filled and path in kept and is_alike:

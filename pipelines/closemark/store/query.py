@@ -27,10 +27,8 @@ def connect(layout: Layout, as_of: int | None = None) -> Iterator[duckdb.DuckDBP
         if as_of is None:
             yield current
             return
-        made = [
-            row[0]
-            for row in current.execute("SELECT run_id FROM runs ORDER BY sequence").fetchall()
-        ]
+        runs = current.execute("SELECT run_id FROM runs ORDER BY sequence").fetchall()
+        made = [run_id for (run_id,) in runs]
     if as_of not in made:
         nearest = min(made, key=lambda publication: abs(publication - as_of))
         raise UsageError(f"There is no publication {as_of}. The nearest is {nearest}.")

@@ -24,7 +24,13 @@ from closemark.core.notices import SYNTHETIC
 from closemark.core.steps import Results
 from closemark.store import files
 from closemark.store.layout import STATE, Layout
-from closemark.store.manifest import FileEntry, Manifest, read_manifest
+from closemark.store.manifest import (
+    FamilyRecord,
+    FileEntry,
+    Manifest,
+    current_manifest,
+    read_manifest,
+)
 
 HISTORY = "_history"
 EMPTY = "empty.parquet"
@@ -46,6 +52,13 @@ def state_file(family: str, name: str, year: int) -> str:
     return f"{STATE}/{family}/{name}-{year}.parquet"
 
 
+def scan(paths: list[Path], schema: pl.Schema) -> pl.LazyFrame:
+    """A column that a release has added is null in the files from before it."""
+    if not paths:
+        return pl.LazyFrame(schema=schema)
+    return pl.scan_parquet(paths, schema=schema, missing_columns="insert", glob=False)
+
+
 def stamp(publication: int, column: str = PUBLICATION) -> pl.Expr:
     return pl.lit(publication, pl.Int32).alias(column)
 
@@ -62,6 +75,15 @@ class Published:
         folder = layout.publication(publication)
         manifest = read_manifest(folder) if publication else Manifest()
         return cls(manifest, {path: (folder, entry) for path, entry in manifest.files.items()})
+
+    @classmethod
+    def current(cls, layout: Layout) -> "Published":
+        return cls.numbered(layout, current_manifest(layout).publication)
+
+    def with_records(self, records: Mapping[str, FamilyRecord]) -> "Published":
+        """With these families' records in place of its own."""
+        families = self.manifest.families | dict(records)
+        return Published(self.manifest.model_copy(update={"families": families}), self.files)
 
     def overlaid(self, folder: Path, entries: Mapping[str, FileEntry | None]) -> "Published":
         """With these files in place of its own. An entry of None takes one away."""
@@ -89,38 +111,26 @@ class Published:
         """Whether there is such a file, and it may have rows dated `day` or later."""
         return path in self.files and (self.files[path][1].last_date or date.max) >= day
 
-    def table(self, table: str, family: str = "", *spans: tuple[date, date]) -> pl.LazyFrame | None:
+    def table(self, table: str, family: str = "", *spans: tuple[date, date]) -> pl.LazyFrame:
         """A table for one family or for all. With `spans`, only its rows of those days."""
         paths = self.paths(table_prefix(table, family) if family else f"{table}/")
         if spans:
-            years = {path: path.removesuffix(".parquet")[-4:] for path in paths}
-            paths = [
-                path
-                for path, year in years.items()
-                for first, last in spans
-                if f"{first.year:04}" <= year <= f"{last.year:04}" and self.reaches(path, first)
-            ]
-            paths = list(dict.fromkeys(paths))
-        if not paths:
-            return None
-        rows = pl.scan_parquet(
-            [self.files[path][0] / path for path in paths],
-            glob=False,
-            # A column that a release adds is empty until a run has filled it in.
-            schema={**contracts.table(table).schema, PUBLICATION: pl.Int32()},
-            missing_columns="insert",
-        )
+            paths = [path for path in paths if any(self._has_days(path, *span) for span in spans)]
+        schema = pl.Schema({**contracts.table(table).schema, PUBLICATION: pl.Int32()})
+        rows = scan([self.files[path][0] / path for path in paths], schema)
         within = [pl.col("date").is_between(*span) for span in spans]
         return rows.filter(pl.any_horizontal(within)) if spans else rows
+
+    def _has_days(self, path: str, first: date, last: date) -> bool:
+        year = path.removesuffix(".parquet")[-4:]
+        return f"{first.year:04}" <= year <= f"{last.year:04}" and self.reaches(path, first)
 
     def of_indexes(self, family: str, index_ids: Collection[str]) -> Results:
         """A family's tables. Those that name indexes have only these indexes' rows."""
 
         def rows(table: str, first: date, last: date) -> pl.DataFrame:
-            contract, found = contracts.table(table), self.table(table, family, (first, last))
-            if found is None:
-                return contract.empty()
-            if "index_id" in contract.schema:
+            found = self.table(table, family, (first, last))
+            if "index_id" in contracts.table(table).schema:
                 found = found.filter(pl.col("index_id").is_in(list(index_ids)))
             return found.drop(PUBLICATION).collect()
 

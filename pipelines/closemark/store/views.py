@@ -19,9 +19,10 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.resources import resource_folder
-from closemark.families.catalogue import family_named
+from closemark.families import BOND_FAMILIES
+from closemark.families.catalogue import defined_by
 from closemark.store.manifest import Manifest
-from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN, table_prefix
+from closemark.store.results import EMPTY, HISTORY, PUBLICATION, REPLACED_IN
 from closemark.store.sql_text import quoted
 
 # Each of these also has a macro, such as index_levels_as_of(12).
@@ -65,11 +66,8 @@ class Views:
         _run(database, (f"CREATE SCHEMA {name}" for name in ("now", "stored", "history")))
         _run(database, self._sources("VIEW", schema="now"))
         known = f"({', '.join(map(str, publications))})"
-        _run(
-            database,
-            (f'CREATE VIEW stored."{n}" AS {_as_of(n, known, "now")}' for n in _contracts()),
-        )
-        _run(database, _public())
+        views = (f'CREATE VIEW stored."{n}" AS {_as_of(n, known, "now")}' for n in _contracts())
+        _run(database, [*views, *_public()])
 
     def _sources(self, kind: str, schema: str = "stored") -> Iterator[str]:
         paths: dict[str, list[str]] = {}
@@ -98,9 +96,8 @@ class Views:
         if all(self._columns(path) == wanted for path in paths):
             return f"{files})"
         # A release has added a column. It is empty in the files that no run has filled in.
-        return (
-            f"FROM ({_no_rows(contract, extra)} UNION ALL BY NAME {files}, union_by_name = true))"
-        )
+        typed = _no_rows(contract, extra)
+        return f"FROM ({typed} UNION ALL BY NAME {files}, union_by_name = true))"
 
     def _columns(self, path: str) -> int:
         noted = self.manifest.files[path].columns
@@ -120,25 +117,15 @@ class Views:
     @property
     def _cash_holders(self) -> Iterator[str]:
         """The indexes whose cash is still there at the next day's open."""
-        for family, record in self.manifest.families.items():
-            model = family_named(family).definition
-            yield from (
-                i for i in record.indexes if model.model_validate(record.keys_on(i)).holds_cash
-            )
+        for record in self.manifest.families.values():
+            yield from (i for i in record.indexes if defined_by(record.keys_on(i)).holds_cash)
 
     @property
     def _last_days_from(self) -> date:
         """No bond index has an earlier last day. As a constant, it skips files."""
-        days = (
-            known.last_date
-            for family, record in self.manifest.families.items()
-            if any(
-                path.startswith(table_prefix("constituents", family))
-                for path in self.manifest.files
-            )
-            for known in record.indexes.values()
-        )
-        return min(filter(None, days), default=date.min)
+        families = self.manifest.families
+        of_bonds = (record for name, record in families.items() if name in BOND_FAMILIES)
+        return min((day for each in of_bonds for day in each.last_dates.values()), default=date.min)
 
 
 @cache
@@ -193,12 +180,9 @@ def _is_feed(name: str) -> bool:
 
 def _contracts() -> dict[str, Contract]:
     """With `indexes` last, since its view as of a publication reads the levels."""
-    names = sorted(
-        [*contracts.names("tables"), *contracts.names("feeds")], key=lambda n: n == "indexes"
-    )
-    return {
-        name: contracts.feed(name) if _is_feed(name) else contracts.table(name) for name in names
-    }
+    feeds = {name: contracts.feed(name) for name in contracts.names("feeds")}
+    tables = {name: contracts.table(name) for name in contracts.names("tables")}
+    return dict(sorted((tables | feeds).items(), key=lambda item: item[0] == "indexes"))
 
 
 def _sql_files(folder: str) -> dict[str, str]:

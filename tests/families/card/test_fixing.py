@@ -31,7 +31,7 @@ def as_feeds(feeds):
 
 @pytest.mark.parametrize("expected", ["2024-02-22", "2024-05-24", "2024-08-23"])
 def test_fixing_dates(expected):
-    assert TIMETABLE.scheduled_fixing(day(expected).replace(day=1)) == day(expected)
+    assert TIMETABLE.scheduled_day(day(expected).replace(day=1)) == day(expected)
 
 
 def test_every_fixing_date_is_the_latest_that_leaves_each_region_four_days():
@@ -43,7 +43,7 @@ def test_every_fixing_date_is_the_latest_that_leaves_each_region_four_days():
             for d in (last - n * DAY for n in range(16))
             if all(r.is_open(d) and len(r.days(d + DAY, last)) >= 4 for r in regions)
         ]
-        assert TIMETABLE.scheduled_fixing(month) == max(allowed)
+        assert TIMETABLE.scheduled_day(month) == max(allowed)
 
 
 def flat_yield(bond, when):
@@ -96,7 +96,7 @@ def test_expected_returns_are_the_grown_cash_flows_and_the_gain_from_rolling(who
 
 def test_par_is_frozen_on_the_fixing_date_and_published_that_night(whole):
     feeds = world(last="2024-06-21")
-    assert TIMETABLE.scheduled_fixing(day("2024-06-01")) == day("2024-06-24")
+    assert TIMETABLE.scheduled_day(day("2024-06-01")) == day("2024-06-24")
     assert calculate([index("CFIIXPVU")], feeds).profile("2024-07-01", "CFIIXPVU") == {}
     feeds = world(last="2024-06-24")
     that_night = calculate([index("CFIIXPVU")], feeds).profile("2024-07-01", "CFIIXPVU")

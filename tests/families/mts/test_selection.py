@@ -82,7 +82,7 @@ def result():
 
 @pytest.mark.parametrize("expected", ["2024-05-16", "2024-06-17", "2022-04-19", "2024-09-16"])
 def test_selection_day_is_the_first_business_day_after_the_15th(expected):
-    assert MtsTimetable(calendar("TARGET")).fixing_day(
+    assert MtsTimetable(calendar("TARGET")).selection_day(
         index(), day(expected).replace(day=1)
     ) == day(expected)
 

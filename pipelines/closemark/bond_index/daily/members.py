@@ -5,7 +5,7 @@ In every array here, day 0 is the close carried in from before the window.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,12 @@ from closemark.bond_index.holdings import (
     index_days,
     missed_base_date,
 )
+from closemark.bond_index.levels import last_levels
 from closemark.bond_index.prices import Prices, price_tables
 from closemark.bond_index.selection import Screen, Verdicts
-from closemark.core.arithmetic import Floats
-from closemark.core.lookup import looked_up
+from closemark.core.arrays import Floats
+from closemark.core.lookup import left_join
+from closemark.core.notices import first_three
 from closemark.core.steps import CHECKPOINT, Outcome, Results, State, Step, Stop, Window
 
 _OLD, _NEW = pl.col("old_par"), pl.col("new_par")
@@ -35,12 +37,7 @@ _FACTS = ("repaid_share", "amount_reason", "amount_fault", "terms_fault", "has_k
 
 def _as_published(members: pl.DataFrame, results: Results, day: date) -> pl.DataFrame:
     """An index holds what it published after its last close, whatever a new version would."""
-    last = (
-        results("index_levels", day - timedelta(days=31), day)
-        .sort("date")
-        .group_by("index_id")
-        .last()
-    )
+    last = last_levels(results, day)
     held = pl.concat(
         results(table, *last.select(pl.min("date"), last=pl.max("date")).row(0))
         .join(last.filter(rebalanced=rebalanced), on=INDEX_DAY, how="semi")
@@ -119,7 +116,7 @@ class _Selection:
         holdings = cells.filter(_OLD.gt(0) | _NEW.gt(0))
         traded = holdings.filter(_OLD.ne(_NEW) | (pl.col("repaid_share") > 0) & _OLD.gt(0))
         days, starts_state = index_days(window, self.prices, starts)
-        days = looked_up(days, traded.select(*INDEX_DAY, traded=True).unique(), INDEX_DAY)
+        days = left_join(days, traded.select(*INDEX_DAY, traded=True).unique(), INDEX_DAY)
         days = days.with_columns(is_rebalance=pl.col("traded").is_not_null() & ~pl.col("is_first"))
 
         # A missing quote is on record only while some index could hold the bond.
@@ -144,7 +141,7 @@ class _Selection:
     def _book(self, index: BondIndex, *, may_start: bool) -> _Book:
         """Members are followed from the first price on, so they do not depend on the base date."""
         membership, days = Membership(self.rules, index), len(self.dates) - 1
-        before = looked_up(self.isins.to_frame(), self.carried.filter(owner=index.id), ["isin"])
+        before = left_join(self.isins.to_frame(), self.carried.filter(owner=index.id), ["isin"])
         codes = before["verdict"].fill_null("unlisted").cast(pl.Enum(membership.words["code"]))
         verdicts = membership.verdicts(
             self.screen, codes.to_physical().cast(pl.Int8).to_numpy(), days
@@ -162,10 +159,8 @@ class _Selection:
 
     def _cells(self, book: _Book) -> pl.DataFrame:
         """From the index's start on, the bond-days that it holds or whose verdict changes."""
-        days, start = (
-            self.dates.to_numpy()[1:, np.newaxis],
-            np.datetime64(book.first_date or date.max),
-        )
+        days = self.dates.to_numpy()[1:, np.newaxis]
+        start = np.datetime64(book.first_date or date.max)
         membership, new = book.membership, book.verdicts[1:]
         is_first = np.broadcast_to(days == start, new.shape)
         old = np.where(is_first, UNLISTED, book.verdicts[:-1])
@@ -180,14 +175,9 @@ class _Selection:
         why = membership.why(np.where(is_first, new, old)[matters], new[matters])
         facts = self.grid.select("date", "isin", *_FACTS)[columns["row"]]
         is_repaid = (pl.col("repaid_share") == 1) & _OLD.gt(0)
-        return (
-            pl.DataFrame(columns)
-            .hstack([*why, *facts])
-            .with_columns(
-                index_id=pl.lit(membership.index.id),
-                reason=pl.when(is_repaid).then("amount_reason").otherwise("reason"),
-            )
-        )
+        reason = pl.when(is_repaid).then("amount_reason").otherwise("reason")
+        rows = pl.DataFrame(columns).hstack([*why, *facts])
+        return rows.with_columns(index_id=pl.lit(membership.index.id), reason=reason)
 
     def _with_reasons(self, holdings: pl.DataFrame) -> pl.DataFrame:
         resized = pl.col("amount_reason").fill_null("a corrected amount")
@@ -242,7 +232,7 @@ def _missing_schedules(holdings: pl.DataFrame) -> dict[str, str]:
     lacking = holdings.filter(~pl.col("has_known_flows"), _NEW > 0, pl.col("terms_fault").is_null())
     by_index = lacking.group_by("index_id").agg(pl.col("isin").unique().sort())
     return {
-        index_id: f"values {', '.join(isins[:3])}{', …' if len(isins) > 3 else ''} with one coupon "
-        "rate and no sinks, although the terms say otherwise. Add the rows to the schedules feed."
+        index_id: f"values {first_three(isins)} with one coupon rate and no sinks, although the "
+        "terms say otherwise. Add the rows to the schedules feed."
         for index_id, isins in by_index.rows()
     }

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from closemark.bond_index.amounts import unsunk_share
-from closemark.bond_index.daily.rules import UNLISTED, DailyRules, Index, Membership
+from closemark.bond_index.daily.rules import UNLISTED, DailyRules, Membership
+from closemark.bond_index.definition import Index
 from closemark.bond_index.selection import Screen, findings
 from closemark.bonds.terms import lives
 from closemark.core.dates import DAY
 from closemark.core.family import Explanation
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
 from closemark.core.steps import Feeds, Results
 from closemark.pricing.quotes import latest
 
@@ -31,10 +32,10 @@ def next_profiles(
     is_stale = pl.col("price_decision").is_in(["held", "rolled"]).fill_null(False)
     marks = results("bond_analytics", day, day).select("isin", "clean_price", is_stale=is_stale)
     is_fresh = pl.col("date").gt(day) | ~pl.col("is_stale")
-    grid = looked_up(rules.facts(feeds, days, known_by=day), marks, ["isin"])
+    grid = left_join(rules.facts(feeds, days, known_by=day), marks, ["isin"])
     screen = Screen(grid.with_columns(fresh_price=pl.when(is_fresh).then("clean_price")))
     sunk = unsunk_share(feeds.rows("schedules"), day, days[-1])
-    bonds = looked_up(grid.filter(date=days[-1]), sunk, ["isin"])
+    bonds = left_join(grid.filter(date=days[-1]), sunk, ["isin"])
     par = bonds["available"] * bonds["unsunk"].fill_null(1.0)
 
     held, profiles = results("constituents", day, day).filter(pl.col("market_value") != 0), []

@@ -8,18 +8,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 import polars as pl
 
 from closemark.bond_index.closes import Closes
-from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.definition import Index
 from closemark.bond_index.selection import MEETS_EVERY_RULE, Rule, Screen, Verdicts
+from closemark.core.arrays import Flags
 from closemark.core.steps import Feeds
-from closemark.pricing.quotes import Flags, latest
-
-Index = TypeVar("Index", bound=BondIndex)
+from closemark.pricing.quotes import latest
 
 UNLISTED = 0  # the verdict on a bond that is not in the market
 

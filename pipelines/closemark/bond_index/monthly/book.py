@@ -9,7 +9,8 @@ import polars as pl
 from closemark.bond_index.holdings import INDEX_DAY, Holdings
 from closemark.bond_index.monthly.rules import OFFICIAL, MonthlyRules, Timetable
 from closemark.core.dates import month_start
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
+from closemark.core.steps import Feeds
 
 # A profile is known by its month, which a corrected holiday cannot move.
 MONTH = pl.col("effective_date").dt.month_start().alias("month")
@@ -17,6 +18,12 @@ INDEX_MONTH = ("index_id", "month")
 
 _BOND = (*INDEX_MONTH, "isin")
 _LIST = (*INDEX_MONTH, "kind")
+
+
+def official_profiles(feeds: Feeds, first: date) -> pl.DataFrame:
+    """The rows of that feed from the month of `first` on, each with the first of its `month`."""
+    rows = feeds.rows("official_profiles", month_start(first))
+    return rows.with_columns(month=pl.col("effective_date").dt.month_start())
 
 
 def last_word(profiles: pl.DataFrame) -> pl.DataFrame:
@@ -99,8 +106,8 @@ def _rebalances(
         .with_columns(pl.col("old_par", "new_par").fill_null(0.0))
     )
     verdicts = selections.select("index_id", MONTH, "isin", "rule", "reason")
-    rows = looked_up(rows, sources, INDEX_MONTH)
-    return looked_up(rows, verdicts, _BOND).select(
+    rows = left_join(rows, sources, INDEX_MONTH)
+    return left_join(rows, verdicts, _BOND).select(
         *(*_BOND, "old_par", "new_par"),
         kind=pl.lit("rebalance"),
         reason=pl.when(source="official")

@@ -5,20 +5,13 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from closemark.bond_index.monthly.book import last_word
-from closemark.bond_index.monthly.rules import (
-    OFFICIAL,
-    Index,
-    MonthlyRules,
-    Timetable,
-    fix,
-    judge,
-    official_profiles,
-)
+from closemark.bond_index.definition import Index
+from closemark.bond_index.monthly.book import last_word, official_profiles
+from closemark.bond_index.monthly.rules import OFFICIAL, MonthlyRules, Timetable, fix, judge
 from closemark.bond_index.selection import findings
 from closemark.bond_index.weighting import OCCASION, ProfileKey, key_frame
 from closemark.bonds.terms import resolve_terms, with_terms
-from closemark.core.dates import month_start, month_starts
+from closemark.core.dates import month_end, month_start, month_starts
 from closemark.core.errors import DataError
 from closemark.core.family import Explanation
 from closemark.core.steps import Feeds, Results
@@ -30,10 +23,10 @@ _HORIZON_MONTHS = 150 * 12  # a perpetual bond may be dated 9999
 def upcoming(
     rules: MonthlyRules[Index], index: Index, feeds: Feeds, after: date
 ) -> dict[str, date]:
-    """The index's next fixing day and rebalance."""
+    """The index's next selection day and rebalance."""
     timetable, months = rules.timetable(index, feeds), (after, month_start(after, 1))
     events = {
-        rules.fixing_name: [timetable.fixing_day(index, month) for month in months],
+        rules.selection_day_name: [timetable.selection_day(index, month) for month in months],
         "rebalance": [timetable.calendar.last_day(month) for month in months],
     }
     return {name: next(day for day in days if day > after) for name, days in events.items()}
@@ -56,14 +49,9 @@ def next_profiles(
         coming = pl.concat([coming, rows.join(coming, on="index_id", how="anti")])
     is_official = pl.col("index_id").is_in(official["index_id"].implode())
     others = pl.concat([verdicts, kept.filter(is_official).select(*_KEY)], how="diagonal")
-    left_out = (
-        others.unique(_KEY)
-        .join(coming, on=_KEY, how="anti")
-        .with_columns(
-            par=0.0, reason=pl.when(is_official).then(pl.lit(OFFICIAL)).otherwise("reason")
-        )
-    )
-    return pl.concat([coming, left_out])
+    left_out = others.unique(_KEY).join(coming, on=_KEY, how="anti")
+    reason = pl.when(is_official).then(pl.lit(OFFICIAL)).otherwise("reason")
+    return pl.concat([coming, left_out.with_columns(par=0.0, reason=reason)])
 
 
 def _next_verdicts(
@@ -82,14 +70,9 @@ def _next_verdicts(
     chosen = profiles.filter(source="selection").select(*_KEY, "par")
     parts = [selections.join(chosen, on=_KEY, how="left")]
     if unfixed := [i for i in indexes if i.id not in {*official, *selections["index_id"].unique()}]:
-        prices = results("bond_analytics", day, day).unique("isin")
-        prices = prices.select(
-            "date",
-            "isin",
-            bid="clean_price",
-            first_quoted="date",
-            shortfall=pl.lit(None, pl.String),
-        )
+        marks = results("bond_analytics", day, day).unique("isin")
+        no_gap = pl.lit(None, pl.String).alias("shortfall")
+        prices = marks.select("date", "isin", no_gap, bid="clean_price", first_quoted="date")
         keys = [rules.projected_key(index, feeds, day) for index in unfixed]
         result = fix(rules, unfixed, keys, prices, feeds)
         for fault in result.faults.values():
@@ -102,18 +85,15 @@ def _next_verdicts(
 def explain(
     rules: MonthlyRules[Index], index: Index, feeds: Feeds, isin: str, day: date, results: Results
 ) -> Explanation:
-    """The rules on the day that fixed the holdings of `day`, and then on each later fixing day."""
+    """The rules on the day that fixed the holdings of `day`, and then on each later selection day."""
     timetable = rules.timetable(index, feeds)
     month, profile = _profile_held(timetable, day, results)
     source = profile["source"].first() or "held"
-    own = with_terms(
-        pl.DataFrame({"date": [day], "isin": [isin]}),
-        resolve_terms(feeds.rows("bonds")),
-        "maturity_date",
-    )
+    terms = resolve_terms(feeds.rows("bonds"))
+    own = with_terms(pl.DataFrame({"date": [day], "isin": [isin]}), terms, "maturity_date")
     maturity: date = min(own["maturity_date"].item() or day, month_start(day, _HORIZON_MONTHS))
     keys = [
-        ProfileKey(index.id, timetable.fixing_day(index, each), timetable.next_effective(each))
+        ProfileKey(index.id, timetable.selection_day(index, each), timetable.next_effective(each))
         for each in month_starts(month_start(month, -1), max(maturity, day))
     ]
     if source == "selection":  # an index's first profile may have been fixed on another day
@@ -136,19 +116,19 @@ def explain(
         note = f"The official profile for {month:%B %Y} decided, and not these rules."
     elif source == "held":
         note = f"No bond was eligible, so the profile before was held ({rules.held_under})."
-    repaid_on = _repaid_on(index, timetable, maturity)
+    judged_on, repaid_on = keys[0].fixed_on, _repaid_on(index, timetable, maturity)
     if is_in and repaid_on < day:
-        return Explanation(keys[0].fixed_on, found, note=f"It was repaid on {repaid_on}.")
-    verdicts = judge(rules, [index], keys, facts).filter(pl.col("effective_date") > keys[0][2])
+        return Explanation(judged_on, found, note=f"It was repaid on {repaid_on}.")
+    verdicts = judge(rules, [index], keys, facts).filter(
+        pl.col("effective_date") > month_end(month)
+    )
     for effective_date, will_be_in, reason in _later_standings(index, isin, verdicts, feeds, day):
         close = timetable.calendar.shift(effective_date, -1)
         if will_be_in != is_in and close < repaid_on:
-            return Explanation(
-                keys[0].fixed_on, found, close, f"{verbs[will_be_in]}: {reason}", note
-            )
+            return Explanation(judged_on, found, close, f"{verbs[will_be_in]}: {reason}", note)
     if is_in:
-        return Explanation(keys[0].fixed_on, found, repaid_on, "leaves: repaid", note)
-    return Explanation(keys[0].fixed_on, found, note=note)
+        return Explanation(judged_on, found, repaid_on, "leaves: repaid", note)
+    return Explanation(judged_on, found, note=note)
 
 
 def _profile_held(

@@ -7,13 +7,13 @@ from functools import partial
 
 import polars as pl
 
-from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.definition import BondIndex, Index
 from closemark.bond_index.holdings import STARTS, carried_starts, index_days
-from closemark.bond_index.monthly.book import INDEX_MONTH, MONTH, Book, last_word
-from closemark.bond_index.monthly.rules import Index, MonthlyRules, official_profiles
-from closemark.bond_index.monthly.schedule import Fixer, Schedule
+from closemark.bond_index.monthly.book import INDEX_MONTH, MONTH, Book, last_word, official_profiles
+from closemark.bond_index.monthly.rules import MonthlyRules
+from closemark.bond_index.monthly.schedule import Schedule, Selector
 from closemark.bond_index.prices import Prices
-from closemark.bond_index.weighting import FIXING, ProfileKey, key_frame
+from closemark.bond_index.weighting import PROFILE_KEY, ProfileKey, key_frame
 from closemark.bonds.terms import resolve_terms, with_terms
 from closemark.core import contracts
 from closemark.core.dates import DAY, month_start
@@ -51,7 +51,7 @@ class _Selection:
         self.carried = {name: window.carried(state) for name, state in self.states.items()}
         self.official = official_profiles(window.feeds, window.first)
         dates = self.official.group_by(INDEX_MONTH).agg(pl.col("effective_date").unique().sort())
-        self.fixer = Fixer(
+        self.selector = Selector(
             self.rules,
             window,
             self.prices,
@@ -61,7 +61,7 @@ class _Selection:
         )
 
     def outcome(self) -> Outcome[Book]:
-        window, schedules = self.window, self._schedules()
+        window, selector, schedules = self.window, self.selector, self._schedules()
         starts = {each.index.id: each.first_date for each in schedules if each.first_date}
         keys = [key for schedule in schedules for key in schedule.own]
         tables = self._own_rows(keys)
@@ -69,16 +69,17 @@ class _Selection:
         tables["profiles"] = self._with_held(profiles, keys, starts)
 
         days, starts_state = index_days(window, self.prices, starts)
-        warned = (key for key in reversed(keys) if key in self.fixer.results[key].warnings)
+        book = Book.of(
+            self.rules, days, selector.timetable, tables["profiles"], tables["selections"]
+        )
+        warned = (key for key in reversed(keys) if key in selector.results[key].warnings)
         return Outcome(
-            Book.of(
-                self.rules, days, self.fixer.timetable, tables["profiles"], tables["selections"]
-            ),
+            book,
             tables={name: self._to_publish(name, rows, starts) for name, rows in tables.items()},
             state={STARTS: starts_state}
             | {self.states[name]: self._to_carry(name, rows) for name, rows in tables.items()},
             stops=[schedule.stop for schedule in schedules if schedule.stop],
-            warnings={key.index_id: self.fixer.results[key].warnings[key] for key in warned},
+            warnings={key.index_id: selector.results[key].warnings[key] for key in warned},
         )
 
     def _schedules(self) -> list[Schedule[BondIndex]]:
@@ -88,11 +89,11 @@ class _Selection:
         months, starts = fixed.unique().rows(), carried_starts(self.window)
         schedules = [
             Schedule(
-                i, self.fixer, starts.get(i.id), {month for own, month in months if own == i.id}
+                i, self.selector, starts.get(i.id), {month for own, month in months if own == i.id}
             )
             for i in self.window.indexes
         ]
-        self.fixer.fix([key for schedule in schedules for key in schedule.due()])
+        self.selector.fix([key for schedule in schedules for key in schedule.due()])
         for schedule in schedules:
             schedule.run()
         return schedules
@@ -100,11 +101,11 @@ class _Selection:
     def _own_rows(self, keys: Sequence[ProfileKey]) -> dict[str, pl.DataFrame]:
         """Each table's carried rows, and those of the profiles that were fixed by the rules."""
         parts = {name: [rows] for name, rows in self.carried.items()}
-        results = self.fixer.results
+        results = self.selector.results
         for result in {id(results[key]): results[key] for key in keys}.values():
             used = key_frame([key for key in keys if results[key] is result])
             made = {
-                name: rows.join(used, on=FIXING, how="semi", maintain_order="left")
+                name: rows.join(used, on=PROFILE_KEY, how="semi", maintain_order="left")
                 for name, rows in {"selections": result.verdicts, **result.tables}.items()
             }
             chosen = made["selections"].filter("selected")
@@ -127,20 +128,17 @@ class _Selection:
 
         Each held profile comes from the one before, so these go a month at a time.
         """
-        empty = [key for key in keys if key not in self.fixer.with_bonds]
+        empty = [key for key in keys if key not in self.selector.with_bonds]
         if not empty:
             return profiles
-        terms, calendar = (
-            resolve_terms(self.window.feeds.rows("bonds")),
-            self.fixer.timetable.calendar,
-        )
+        terms = resolve_terms(self.window.feeds.rows("bonds"))
+        calendar = self.selector.timetable.calendar
         bases = {index.id: index.basis for index in self.window.indexes}
         for effective_date in sorted({key.effective_date for key in empty}):
             own = [key for key in empty if key.effective_date == effective_date]
             month = month_start(effective_date, -1)
-            settles = [
-                bases[k.index_id].settlement_on(calendar.last_day(month), calendar) for k in own
-            ]
+            last_day = calendar.last_day(month)
+            settles = [bases[key.index_id].settlement_on(last_day, calendar) for key in own]
             entries = key_frame(own).with_columns(
                 fixed_on="date",
                 date=pl.Series([max(key.fixed_on, starts[key.index_id]) for key in own]),
@@ -165,7 +163,7 @@ class _Selection:
             return rows
         # A profile that an official one replaces on the same day is never seen.
         is_official = pl.col("source") == "official"
-        return rows.filter(is_official == is_official.any().over(FIXING))
+        return rows.filter(is_official == is_official.any().over(PROFILE_KEY))
 
     def _to_carry(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """The coming profile's rows until it is bought, and a profile's until its month is over."""

@@ -4,20 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 import polars as pl
 
-from closemark.bond_index.definition import BondIndex
+from closemark.bond_index.definition import Index
 from closemark.bond_index.selection import Rule, Screen, in_words
 from closemark.bond_index.weighting import OCCASION, ProfileKey, Weighted, key_frame
 from closemark.core.dates import month_start
 from closemark.core.family import Finding
 from closemark.core.steps import Feeds, Results
 from closemark.market.calendars import Calendar
-
-Index = TypeVar("Index", bound=BondIndex)
 
 OFFICIAL = "the official profile"  # the reason for whatever one changes
 
@@ -29,7 +27,7 @@ class Timetable(ABC, Generic[Index]):
     calendar: Calendar
 
     @abstractmethod
-    def fixing_day(self, index: Index, month: date) -> date:
+    def selection_day(self, index: Index, month: date) -> date:
         """The day on which the next month's profile is fixed."""
 
     def base_day(self, index: Index) -> date:
@@ -40,10 +38,21 @@ class Timetable(ABC, Generic[Index]):
         return self.calendar.first_day(month_start(month, 1))
 
 
+@dataclass(frozen=True)
+class Judged(Generic[Index]):
+    """The verdicts for some profiles. Each has the number of its `row` of the facts."""
+
+    indexes: Sequence[Index]
+    keys: Sequence[ProfileKey]
+    facts: pl.DataFrame
+    verdicts: pl.DataFrame
+    feeds: Feeds
+
+
 class MonthlyRules(ABC, Generic[Index]):
     """A family gives the abstract methods and the words, and overrides what else differs."""
 
-    fixing_name: str  # what the rule book calls the fixing day
+    selection_day_name: str  # what the rule book calls the selection day
     selected_under: str  # the rule that takes a bond which fails none
     # The reasons that are published for a change of par, and for a bond that is no longer judged.
     resized: str
@@ -80,16 +89,9 @@ class MonthlyRules(ABC, Generic[Index]):
     def prices_until(self, index: Index, feeds: Feeds, day: date) -> pl.DataFrame:
         """The prices for `facts`, on a day and the months before it, outside any run."""
 
-    def weigh(
-        self,
-        indexes: Sequence[Index],
-        keys: Sequence[ProfileKey],
-        facts: pl.DataFrame,
-        verdicts: pl.DataFrame,
-        feeds: Feeds,
-    ) -> Weighted:
-        """The par of each selected bond. Each verdict has the number of its `row` of the facts."""
-        return Weighted(verdicts)
+    def weigh(self, judged: Judged[Index]) -> Weighted:
+        """The par of each selected bond."""
+        return Weighted(judged.verdicts)
 
     def is_optimised(self, index: Index) -> bool:
         """Whether `weigh` may leave an eligible bond out."""
@@ -102,9 +104,9 @@ class MonthlyRules(ABC, Generic[Index]):
         return [], ""
 
     def projected_key(self, index: Index, feeds: Feeds, day: date) -> ProfileKey:
-        """The fixing that shows the next profile, on a day before it is fixed."""
+        """The key that shows the next profile, on a day before it is fixed."""
         timetable = self.timetable(index, feeds)
-        fixed_on = timetable.fixing_day(index, day) if self.looks_back else day
+        fixed_on = timetable.selection_day(index, day) if self.looks_back else day
         return ProfileKey(index.id, fixed_on, timetable.next_effective(day))
 
 
@@ -140,10 +142,4 @@ def fix(
     """Fix the profile of each key. It is a pure function of the data of the key's day."""
     occasions = key_frame(keys).select(OCCASION).unique().sort(OCCASION)
     facts = rules.facts(indexes[0], occasions, prices, feeds)
-    return rules.weigh(indexes, keys, facts, judge(rules, indexes, keys, facts), feeds)
-
-
-def official_profiles(feeds: Feeds, first: date) -> pl.DataFrame:
-    """The rows of that feed from the month of `first` on, each with the first of its `month`."""
-    rows = feeds.rows("official_profiles", month_start(first))
-    return rows.with_columns(month=pl.col("effective_date").dt.month_start())
+    return rules.weigh(Judged(indexes, keys, facts, judge(rules, indexes, keys, facts), feeds))

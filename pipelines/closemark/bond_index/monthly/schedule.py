@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Generic
 
+from closemark.bond_index.definition import Index
 from closemark.bond_index.holdings import missed_base_date
-from closemark.bond_index.monthly.rules import Index, MonthlyRules, Timetable, fix
+from closemark.bond_index.monthly.rules import MonthlyRules, Timetable, fix
 from closemark.bond_index.prices import Prices
-from closemark.bond_index.weighting import FIXING, ProfileKey, Weighted
+from closemark.bond_index.weighting import PROFILE_KEY, ProfileKey, Weighted
 from closemark.core.dates import month_start, month_starts
 from closemark.core.steps import Stop, Window
 
 
 @dataclass
-class Fixer(Generic[Index]):
+class Selector(Generic[Index]):
     """Fixes a window's profiles: those on schedule together, and the odd others when asked."""
 
     rules: MonthlyRules[Index]
@@ -31,7 +32,7 @@ class Fixer(Generic[Index]):
             window = self.window
             result = fix(self.rules, window.indexes, keys, self.prices.rows, window.feeds)
             self.results |= dict.fromkeys(keys, result)
-            chosen = result.verdicts.select(*FIXING, "selected").filter("selected").unique()
+            chosen = result.verdicts.select(*PROFILE_KEY, "selected").filter("selected").unique()
             self.with_bonds.update(ProfileKey(*row[:-1]) for row in chosen.rows())
 
     def result(self, key: ProfileKey) -> Weighted:
@@ -46,7 +47,7 @@ class Schedule(Generic[Index]):
     """Takes one index through the window's months."""
 
     index: Index
-    fixer: Fixer[Index]
+    selector: Selector[Index]
     first_date: date | None
     fixed_months: set[date]  # the first of each month for which it has fixed a profile
     own: list[ProfileKey] = field(default_factory=list)  # the profiles that it fixes here
@@ -54,7 +55,7 @@ class Schedule(Generic[Index]):
     stop: Stop | None = None
 
     def __post_init__(self) -> None:
-        window, self.timetable = self.fixer.window, self.fixer.timetable
+        window, self.timetable = self.selector.window, self.selector.timetable
         self.base = self.timetable.base_day(self.index)
         self.starts_mid_month = self.base < self.timetable.calendar.last_day(self.base)
         self.months = month_starts(max(window.first, month_start(self.base)), window.through)
@@ -70,41 +71,41 @@ class Schedule(Generic[Index]):
             if self.starts_mid_month and is_base_month and calendar.is_open(self.base):
                 self._buy(self.base, month_start(month, -1), priced_by=date.min)
             due_on, last_day = self._due_on(month), calendar.last_day(month)
-            if self._covers(due_on) and (self.first_date or not self.fixer.rules.looks_back):
+            if self._covers(due_on) and (self.first_date or not self.selector.rules.looks_back):
                 self._fix(self._key(month), priced_by=date.min)
             if last_day >= self.base:
                 self._buy(last_day, month, priced_by=due_on)
         if self.first_date is None and self.stop is None:
-            self.stop = next(missed_base_date(self.fixer.window, self.index, self.base), None)
+            self.stop = next(missed_base_date(self.selector.window, self.index, self.base), None)
 
     def _covers(self, day: date) -> bool:
-        return self.fixer.window.after < day <= self.fixer.window.through
+        return self.selector.window.after < day <= self.selector.window.through
 
     def _due_on(self, month: date) -> date:
-        """An index that starts after its month's fixing day fixes the next profile at once."""
-        day = self.timetable.fixing_day(self.index, month)
+        """An index that starts after its month's selection day fixes the next profile at once."""
+        day = self.timetable.selection_day(self.index, month)
         return max(day, self.base) if self.starts_mid_month else day
 
     def _key(self, month: date, on: date | None = None) -> ProfileKey:
         """That of the profile which is fixed in `month`, on schedule or `on` another day."""
-        if self.fixer.rules.looks_back:
-            fixed_on = self.timetable.fixing_day(self.index, month)
+        if self.selector.rules.looks_back:
+            fixed_on = self.timetable.selection_day(self.index, month)
         else:
             fixed_on = on or self._due_on(month)
         return ProfileKey(self.index.id, fixed_on, self.timetable.next_effective(month))
 
     def _fix(self, key: ProfileKey, priced_by: date) -> None:
-        """An index that has not started lets a fixing pass if prices began after `priced_by`."""
+        """An index that has not started skips a profile if prices began after `priced_by`."""
         month = month_start(key.effective_date)
-        # A fixing day can be moved after it has passed, and the profile is not fixed twice.
+        # A selection day can be moved after it has passed, and the profile is not fixed twice.
         if self.stop or month in self.fixed_months:
             return
-        result = self.fixer.result(key)
+        result = self.selector.result(key)
         if key not in result.faults:
-            if self.first_date or key in self.fixer.with_bonds:
+            if self.first_date or key in self.selector.with_bonds:
                 self.own.append(key)
                 self.fixed_months.add(month)
-        elif (key.index_id, month) not in self.fixer.official:
+        elif (key.index_id, month) not in self.selector.official:
             too_early = (
                 key in result.priced_from and (result.priced_from[key] or date.max) > priced_by
             )
@@ -116,9 +117,9 @@ class Schedule(Generic[Index]):
         if self.stop or not self._covers(day) or not (self.first_date or may_start):
             return
         key, month = self._key(fixed_in, on=day), month_start(fixed_in, 1)
-        is_priced = day in self.fixer.priced_days
+        is_priced = day in self.selector.priced_days
         # An official profile may come until this close, so it takes over only now.
-        dates = self.fixer.official.get((self.index.id, month), ())
+        dates = self.selector.official.get((self.index.id, month), ())
         if len(dates) > 1:
             reason = (
                 f"it has official profiles dated both {dates[0]} and {dates[1]}, and a month has "
@@ -129,7 +130,7 @@ class Schedule(Generic[Index]):
             self.official.append(key._replace(fixed_on=day))
             self.first_date = self.first_date or day
         elif not dates and not self.first_date:
-            if is_priced or not self.fixer.rules.looks_back:
+            if is_priced or not self.selector.rules.looks_back:
                 self._fix(key, priced_by)
             if is_priced and month in self.fixed_months:
                 self.first_date = day

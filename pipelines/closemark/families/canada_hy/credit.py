@@ -134,9 +134,7 @@ def _rating_news(
     )
     own: dict[str, list[_News]] = defaultdict(list)
     by_issuer: dict[str | None, list[_News]] = defaultdict(list)
-    for isin, day, issuer, *rating in changes.select(
-        "isin", "date", "issuer", "agency", grade
-    ).rows():
+    for isin, day, issuer, *rating in changes["isin", "date", "issuer", "agency", "grade"].rows():
         if isin:
             own[isin].append(_News(day, "own", None, *rating))
         else:

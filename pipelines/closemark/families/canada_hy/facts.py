@@ -19,26 +19,19 @@ from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY
 IN_MARKET = (pl.col("currency") == CURRENCY) & ~(
     (pl.col("country") == "CA") & pl.col("sector").is_in(["sovereign", "bill"])
 )
-_FLAGS = {
-    "is_excluded_kind": ("convertible", "mbs", "prepayable", "retail", "strip"),
-    "is_coco": ("coco",),
-    "is_at1": ("at1",),
-    "is_nvcc": ("nvcc",),
-    "is_abs": ("abs",),
-}
+_FLAGS = {f"is_{feature}": [feature] for feature in ("coco", "at1", "nvcc", "abs")}
+_FLAGS["is_excluded_kind"] = ["convertible", "mbs", "prepayable", "retail", "strip"]
 _LONG_DAYS = 5 * 365  # a bond's peers are on its own side of this life
+_NO_RESET_DATE = (
+    "is fixed-to-variable, so it needs its first reset date. Give it as effective_maturity_date "
+    "in the bonds feed."
+)
 _TERMS = (
     *("currency", "sector", "industry", "coupon_type", "features"),
     *("frequency", "institutional_buyers", "sold_on", "issue_date", "maturity_date", *_FLAGS),
     *("effective_maturity", "one_year_from", "reset_exit_on", "is_step", "is_bullet"),
-    *(
-        "has_odd_last",
-        "is_last_too_long",
-        "has_known_flows",
-        "terms_fault",
-        "listed_from",
-        "listed_to",
-    ),
+    *("has_odd_last", "is_last_too_long", "has_known_flows", "terms_fault"),
+    *("listed_from", "listed_to"),
 )
 
 
@@ -68,6 +61,7 @@ def described_terms(bonds: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFram
     resets, begins = pl.col("coupon_type") == "fixed-to-variable", pl.col("valid_from")
     exit_on = pl.max_horizontal("one_year_from", begins)
     exits = resets & (exit_on < begins.shift(-1, fill_value=date.max))
+    listed_from = pl.when(IN_MARKET).then(pl.max_horizontal("sold_on", begins))
     terms = with_schedules(resolve_terms(bonds), schedules)
     return terms.with_columns(
         **{name: has_feature(*features) for name, features in _FLAGS.items()},
@@ -79,22 +73,14 @@ def described_terms(bonds: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFram
         **last_coupon_flags(terms),
         has_known_flows=has_known_cash_flows(),
         terms_fault=pl.when(resets, pl.col("effective_maturity_date").is_null())
-        .then(
-            pl.lit(
-                "is fixed-to-variable, so it needs its first reset date. Give it as "
-                "effective_maturity_date in the bonds feed."
-            )
-        )
+        .then(pl.lit(_NO_RESET_DATE))
         .when(pl.col("isin").is_in(oversunk.implode()))
         .then(pl.lit("has a sinking schedule above 100%. Correct the schedules feed.")),
     ).with_columns(
         first_sold_on=pl.col("sold_on").first().over("isin"),
         # Later terms, with a new reset date or coupon type, do not undo it (Canada 4.4.2).
         reset_exit_on=pl.when(exits).then(exit_on).min().over("isin"),
-        listed_from=pl.when(IN_MARKET)
-        .then(pl.max_horizontal("sold_on", begins))
-        .min()
-        .over("isin"),
+        listed_from=listed_from.min().over("isin"),
         listed_to=pl.col("maturity_date").cum_max().over("isin"),
     )
 
@@ -112,14 +98,11 @@ def bond_days(
         after = BROAD.index_calendar(feeds).shift(days[0], -1) if len(days) else known_by
         isins = live_bonds(bonds, after, days[-1] if len(days) else after)["isin"].to_list()
     terms = described_terms(of_bonds(bonds, isins), feeds.rows("schedules"))
-    amounts, events = (
-        of_bonds(feeds.rows(f, None, known_by), isins) for f in ("amounts", "events")
-    )
+    amounts = of_bonds(feeds.rows("amounts", None, known_by), isins)
+    events = of_bonds(feeds.rows("events", None, known_by), isins)
     schedules = of_bonds(feeds.rows("schedules"), isins)
     credit = credit_history(terms, feeds.rows("ratings", None, known_by), events)
-    sizes = amount_history(amounts, events, schedules, BROAD.index_calendar(feeds)).with_columns(
-        changed_on="date"
-    )
+    sizes = amount_history(amounts, events, schedules, BROAD.index_calendar(feeds))
     grid = days.to_frame().join(
         terms.select("isin").unique(maintain_order=True), how="cross", maintain_order="left_right"
     )
@@ -129,7 +112,7 @@ def bond_days(
     return (
         with_terms(grid, terms, *_TERMS)
         .pipe(as_of, credit, "isin")
-        .pipe(as_of, sizes, "isin")
+        .pipe(as_of, sizes.with_columns(changed_on="date"), "isin")
         .with_columns(
             pl.when(pl.col("changed_on") == day).then(pl.col(*CHANGE)),
             **dict.fromkeys(("is_open", "trades", "needs_quote"), True),

@@ -10,7 +10,7 @@ from closemark.bonds.analytics import ResolvedBonds
 from closemark.bonds.curves import Curves
 from closemark.bonds.terms import resolve_terms
 from closemark.core.arithmetic import divide
-from closemark.core.lookup import looked_up
+from closemark.core.lookup import left_join
 from closemark.core.steps import Feeds
 from closemark.families.card.universe import PRICED, membership
 
@@ -30,7 +30,7 @@ def with_measures(candidates: pl.DataFrame, feeds: Feeds) -> pl.DataFrame:
     bonds = ResolvedBonds.of(terms, home_calendars(terms, feeds))
     members = _with_expected_returns(bonds.analytics(members).drop_nulls("yield_pct"), bonds)
     key = [*OCCASION, "isin"]
-    return looked_up(candidates, members.select(*key, *_MEASURED), key)
+    return left_join(candidates, members.select(*key, *_MEASURED), key)
 
 
 def _with_expected_returns(rows: pl.DataFrame, bonds: ResolvedBonds) -> pl.DataFrame:

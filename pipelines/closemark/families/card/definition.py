@@ -76,9 +76,8 @@ class CardIndex(BondIndex):
 
 def _index(code: str, name: str, currency: str, *without: str, **keys: object) -> CardIndex:
     names = {"id": code, "name": f"CaRD {name}, hedged in {currency}"}
-    return CardIndex.model_validate(
-        names | {"currency": currency, "exclude_countries": without} | keys
-    )
+    keys |= {"currency": currency, "exclude_countries": without}
+    return CardIndex.model_validate(names | keys)
 
 
 _WORLD = "World Government Bond"

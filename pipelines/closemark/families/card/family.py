@@ -5,7 +5,6 @@ from datetime import date
 import polars as pl
 
 from closemark.bond_index.family import bond_family
-from closemark.bond_index.holdings import INDEX_DAY
 from closemark.bond_index.method import Average, Chaining, Method
 from closemark.bond_index.valuation import Valued
 from closemark.core.arithmetic import share
@@ -26,9 +25,7 @@ def _turnover(valued: Valued) -> pl.DataFrame:
     old_weight = share(pl.col("market_value"), pl.col("unhedged")).fill_null(0.0)
     change = pl.lit(traded.weights("new_value")) - old_weight
     sums = traded.totals(turnover=change.clip(lower_bound=0), sold=(-change).clip(lower_bound=0))
-    return valued.days.select(*INDEX_DAY, "effective_date", "is_rebalance", *sums).filter(
-        "is_rebalance"
-    )
+    return valued.days.hstack(sums).filter("is_rebalance")
 
 
 METHOD = Method(
@@ -42,7 +39,7 @@ METHOD = Method(
 def _needs(index: CardIndex, feeds: Feeds, day: date) -> set[tuple[str, str]]:
     """The markets of the day's universe and, from its fixing, of the next month's."""
     months = [month_start(day)]
-    if day >= CardTimetable.of(feeds).fixing_day(index, day):
+    if day >= CardTimetable.of(feeds).selection_day(index, day):
         months.append(month_start(day, 1))
     listed = feeds.rows("universe", months[0], months[-1])
     derived = members(list(set(months) - set(listed["month"])), feeds.rows("markets"))

@@ -47,19 +47,14 @@ def with_calendars(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
     no calendar known every weekday is open, so that a holiday stops the index for want of prices.
     """
     versions = _versions(markets).select("month", "country", "calendar")
-    early = versions.unique("country", keep="first").with_columns(
-        pl.col("month").dt.offset_by("-1mo")
-    )
+    early = versions.unique("country", keep="first")
+    early = early.with_columns(pl.col("month").dt.offset_by("-1mo"))
     versions = pl.concat([early, versions]).sort("month")
     own = pl.col("currency").replace_strict(CALENDAR_OF_CURRENCY, default="WEEKDAYS")
-    return as_of(rows, versions, "country", "month", on="month").with_columns(
-        calendar=pl.coalesce("calendar", own)
-    )
+    rows = as_of(rows, versions, "country", "month", on="month")
+    return rows.with_columns(calendar=pl.coalesce("calendar", own))
 
 
 def _versions(markets: pl.DataFrame) -> pl.DataFrame:
-    return (
-        markets.sort("date")
-        .with_columns(month=pl.col("date").dt.month_start())
-        .unique(["month", "country"], keep="last", maintain_order=True)
-    )
+    rows = markets.sort("date").with_columns(month=pl.col("date").dt.month_start())
+    return rows.unique(["month", "country"], keep="last", maintain_order=True)

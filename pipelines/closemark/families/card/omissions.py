@@ -1,43 +1,34 @@
-"""What a fixing leaves out for want of data. It is within the rules, but seldom meant."""
-
-from collections.abc import Sequence
+"""What a profile leaves out for want of data. It is within the rules, but seldom meant."""
 
 import polars as pl
 
+from closemark.bond_index.monthly.rules import Judged
 from closemark.bond_index.weighting import OCCASION, ProfileKey
-from closemark.core.steps import Feeds
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.markets import members
 
+_GAPS = (
+    "no bond of {} is eligible: see to its terms and amounts",
+    "bonds of {} have no S&P or Moody's rating",
+)
 
-def omissions(
-    indexes: Sequence[CardIndex], keys: Sequence[ProfileKey], bonds: pl.DataFrame, feeds: Feeds
-) -> dict[ProfileKey, str]:
+
+def omissions(judged: Judged[CardIndex]) -> dict[ProfileKey, str]:
     """A warning for each key whose universe lacks a member market, or drops an unrated bond."""
-    by_id = {index.id: index for index in indexes}
+    bonds, by_id = judged.facts, {index.id: index for index in judged.indexes}
     derived = bonds.filter(~pl.col("is_licensed")).select(*OCCASION, "month").unique()
-    due = derived.join(
-        members(derived["month"].unique().to_list(), feeds.rows("markets")), on="month"
-    )
+    months, markets = derived["month"].unique().to_list(), judged.feeds.rows("markets")
+    due = derived.join(members(months, markets), on="month")
     universe = bonds.drop_nulls("local_return_pct")
-    absent, unrated = (
-        {
-            (day, month): set(own)
-            for day, month, own in rows.group_by(OCCASION).agg("country").rows()
-        }
-        for rows in (
-            due.join(universe, on=[*OCCASION, "country"], how="anti"),
-            universe.filter(pl.col("quality").is_null()),
-        )
-    )
+    absent = due.join(universe, on=[*OCCASION, "country"], how="anti")
+    unrated = universe.filter(pl.col("quality").is_null())
+    by_occasion = [rows.partition_by(OCCASION, as_dict=True) for rows in (absent, unrated)]
     warnings = {}
-    for key in keys:
+    for key in judged.keys:
         index, problems = by_id[key.index_id], []
-        gaps = {"no bond of {} is eligible: see to its terms and amounts": absent}
-        if index.min_quality:
-            gaps["bonds of {} have no S&P or Moody's rating"] = unrated
-        for words, found in gaps.items():
-            if countries := found.get(key[1:], set()) - set(index.exclude_countries):
+        for words, found in zip(_GAPS, by_occasion[: 2 if index.min_quality else 1], strict=False):
+            lacking = set(found[key[1:]]["country"]) if key[1:] in found else set()
+            if countries := lacking - set(index.exclude_countries):
                 problems.append(words.format(", ".join(sorted(countries))))
         if problems:
             month = f"{key.effective_date:%B %Y}"

@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
+from closemark.core.arrays import Floats
 from closemark.core.errors import DataError
 from closemark.families.card.definition import Variant
-
-Floats = NDArray[np.float64]
 
 TOLERANCE = 1e-9  # to which every constraint must hold
 _TIE_PCT = 1e-9  # expected returns that differ by less are the same

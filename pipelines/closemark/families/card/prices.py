@@ -8,7 +8,7 @@ from closemark.bond_index.closes import CLOSES, Closes, price_decisions
 from closemark.bond_index.prices import GAPS, Prices, last_quote_day, price_tables
 from closemark.bonds.terms import has_plain_cash_flows, resolve_terms, with_terms
 from closemark.core.dates import month_start
-from closemark.core.lookup import looked_up_on_grid
+from closemark.core.lookup import left_join_on_grid
 from closemark.core.steps import Feeds, Outcome, Step, Window
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.markets import first_profile_month, with_calendars
@@ -92,7 +92,7 @@ def _grid(
     for name in grid["calendar"].unique():
         own = calendar(name, holidays).days(days[0], days[-1])
         open_days.append(own.to_frame().with_columns(calendar=pl.lit(name)))
-    grid = looked_up_on_grid(
+    grid = left_join_on_grid(
         grid, pl.concat(open_days).with_columns(is_open=True), ["date", "calendar"]
     )
 
@@ -112,8 +112,8 @@ def _grid(
 
 def _with_rating(rows: pl.DataFrame, timetable: CardTimetable, feeds: Feeds) -> pl.DataFrame:
     """A month's `rating` is the index quality at its profile's fixing (CaRD 5.5)."""
-    fixings = {m: timetable.scheduled_fixing(month_start(m, -1)) for m in rows["month"].unique()}
+    fixings = {m: timetable.scheduled_day(month_start(m, -1)) for m in rows["month"].unique()}
     fixed_on = pl.col("month").replace_strict(fixings, return_dtype=pl.Date)
     key = ["month", "terms_id"]
     rated = with_quality(rows.unique(key).with_columns(date=fixed_on), feeds.rows("ratings"))
-    return looked_up_on_grid(rows, rated.select(*key, rating=letters(pl.col("quality"))), key)
+    return left_join_on_grid(rows, rated.select(*key, rating=letters(pl.col("quality"))), key)

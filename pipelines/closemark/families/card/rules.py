@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from closemark.bond_index.monthly.rules import MonthlyRules
+from closemark.bond_index.monthly.rules import Judged, MonthlyRules
 from closemark.bond_index.selection import Rule, findings
 from closemark.bond_index.weighting import ProfileKey, Weighted
 from closemark.core.dates import DAY, month_start
@@ -24,7 +24,7 @@ _PRICES_LAST_MONTHS = 12  # how far back an explanation looks for a bond's last 
 
 
 class CardRules(MonthlyRules[CardIndex]):
-    fixing_name = "fixing date"
+    selection_day_name = "fixing date"
     selected_under = "CaRD 5.1"
     resized = "CaRD 5.8: the par set on the fixing date"
     no_longer_a_candidate = "CaRD 4.1: no longer a government bond"
@@ -50,17 +50,9 @@ class CardRules(MonthlyRules[CardIndex]):
         after = month_start(day, -_PRICES_LAST_MONTHS - 1) - DAY
         return price_bonds(Window([index], after, day, feeds)).product.rows
 
-    def weigh(
-        self,
-        indexes: Sequence[CardIndex],
-        keys: Sequence[ProfileKey],
-        facts: pl.DataFrame,
-        verdicts: pl.DataFrame,
-        feeds: Feeds,
-    ) -> Weighted:
-        facts = with_measures(facts, feeds)
-        weighted = optimised(indexes, keys, facts, verdicts, feeds)
-        return replace(weighted, warnings=omissions(indexes, keys, facts, feeds))
+    def weigh(self, judged: Judged[CardIndex]) -> Weighted:
+        judged = replace(judged, facts=with_measures(judged.facts, judged.feeds))
+        return replace(optimised(judged), warnings=omissions(judged))
 
     def is_optimised(self, index: CardIndex) -> bool:
         return index.variant != "MARKET"

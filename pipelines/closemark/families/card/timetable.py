@@ -23,12 +23,12 @@ class CardTimetable(Timetable[CardIndex]):
         own, *regions = (calendar(name, feeds.rows("holidays")) for name in (CALENDAR, *REGIONS))
         return cls(own, tuple(regions))
 
-    def scheduled_fixing(self, month: date) -> date:
-        return _scheduled_fixing(self, month_start(month, 1))
+    def scheduled_day(self, month: date) -> date:
+        return _scheduled_day(self, month_start(month, 1))
 
-    def fixing_day(self, index: CardIndex, month: date) -> date:
+    def selection_day(self, index: CardIndex, month: date) -> date:
         own = [day for day in index.fixing_dates if month_start(day) == month_start(month)]
-        return self._on_or_before(own[0]) if own else self.scheduled_fixing(month)
+        return self._on_or_before(own[0]) if own else self.scheduled_day(month)
 
     def base_day(self, index: CardIndex) -> date:
         """A closed day takes the prices of the day before. With a level, it must settle by then."""
@@ -41,7 +41,7 @@ class CardTimetable(Timetable[CardIndex]):
 
 
 @lru_cache(maxsize=4096)
-def _scheduled_fixing(timetable: CardTimetable, next_month: date) -> date:
+def _scheduled_day(timetable: CardTimetable, next_month: date) -> date:
     """The last day open in every region that leaves each four business days of the month."""
     day = min(region.shift(next_month, -DAYS_AFTER_FIXING) for region in timetable.regions) - DAY
     while not all(days.is_open(day) for days in (*timetable.regions, timetable.calendar)):

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from closemark.bond_index.exchange import exchange_rates, rate_stop, with_rates
+from closemark.bond_index.exchange import rate_stop, with_rates
+from closemark.bond_index.monthly.rules import Judged
 from closemark.bond_index.prices import wait_for_prices
 from closemark.bond_index.selection import Rule
-from closemark.bond_index.weighting import FIXING, ProfileKey, Weighted, in_groups, key_frame
+from closemark.bond_index.weighting import PROFILE_KEY, ProfileKey, Weighted, in_groups, key_frame
 from closemark.core.arithmetic import divide, ordered_sums
 from closemark.core.errors import DataError
-from closemark.core.lookup import looked_up
-from closemark.core.steps import Feeds, Stop
+from closemark.core.lookup import left_join
+from closemark.core.steps import Stop
 from closemark.families.card.carry import hedged_return_pct
 from closemark.families.card.definition import CardIndex
 from closemark.families.card.optimiser import Buckets, Optimiser
 from closemark.families.card.universe import BUCKETS, PRICED
-from closemark.market.currencies import ExchangeRates
+from closemark.market.currencies import ExchangeRates, exchange_rates
 
-_BUCKET = (*FIXING, "country", "bucket")
+_BUCKET = (*PROFILE_KEY, "country", "bucket")
 _AVERAGED = ("yield_pct", "modified_duration", "roll_down_pct", "local_return_pct")
 _MEASURES = (
     *("currency", "dirty_price", "spread_bp", *_AVERAGED),
@@ -37,14 +38,9 @@ HELD = Rule(
 )
 
 
-def optimised(
-    indexes: Sequence[CardIndex],
-    keys: Sequence[ProfileKey],
-    facts: pl.DataFrame,
-    verdicts: pl.DataFrame,
-    feeds: Feeds,
-) -> Weighted:
+def optimised(judged: Judged[CardIndex]) -> Weighted:
     """Each key's profile, from the candidates' facts and measures and its verdicts on them."""
+    indexes, keys, facts, verdicts = judged.indexes, judged.keys, judged.facts, judged.verdicts
     definitions = pl.DataFrame(
         [(i.id, i.currency, i.hedged, i.variant != "MARKET") for i in indexes],
         ["index_id", "index_currency", "is_hedged", "is_optimised"],
@@ -52,9 +48,9 @@ def optimised(
     )
     verdicts = verdicts.hstack(facts["country", "bucket"][verdicts["row"]])
     cut = verdicts.filter(pl.col("selected") | (pl.col("reason") == PRICED.failing))
-    cut = looked_up(cut.hstack(facts[_MEASURES][cut["row"]]), definitions, ["index_id"])
+    cut = left_join(cut.hstack(facts[_MEASURES][cut["row"]]), definitions, ["index_id"])
     days = [key.fixed_on for key in keys]
-    rates = exchange_rates(feeds, min(days), max(days))
+    rates = exchange_rates(judged.feeds, min(days), max(days))
     members = with_rates(cut.filter("selected"), rates)
     faults, priced_from = _want_of_prices(keys, cut)
     for key, stop in _data_faults(members, rates):
@@ -75,7 +71,7 @@ def optimised(
 def _without(faults: Mapping[ProfileKey, Stop], rows: pl.DataFrame) -> pl.DataFrame:
     if not faults:
         return rows
-    return rows.join(key_frame(list(faults)), on=FIXING, how="anti", maintain_order="left")
+    return rows.join(key_frame(list(faults)), on=PROFILE_KEY, how="anti", maintain_order="left")
 
 
 def _want_of_prices(
@@ -83,10 +79,10 @@ def _want_of_prices(
 ) -> tuple[dict[ProfileKey, Stop], dict[ProfileKey, date | None]]:
     """A new bond may lack a price and wait a month. A listed one, or a whole market, may not."""
     unpriced = pl.col("clean_price").is_null()
-    matters = unpriced & (pl.col("is_listed") | unpriced.all().over(*FIXING, "country"))
+    matters = unpriced & (pl.col("is_listed") | unpriced.all().over(*PROFILE_KEY, "country"))
     lacking = bonds.filter(matters) if bonds["clean_price"].has_nulls() else bonds.clear()
     gaps = {_key(row): row for row in _firsts(lacking)}
-    firsts = bonds.group_by(FIXING).agg(pl.min("first_quoted"))
+    firsts = bonds.group_by(PROFILE_KEY).agg(pl.min("first_quoted"))
     first_quoted = {ProfileKey(*key): first for *key, first in firsts.iter_rows()}
     faults: dict[ProfileKey, Stop] = {}
     for key in keys:
@@ -145,8 +141,8 @@ def _buckets(members: pl.DataFrame) -> pl.DataFrame:
         **{name: value * pl.col(name) for name in means},
         **{f"{name}_gaps": pl.col(name).is_null() for name in means},
     )
-    wholes = ordered_sums(sums, FIXING, whole=value)
-    return sums.join(wholes, on=FIXING, maintain_order="left").select(
+    wholes = ordered_sums(sums, PROFILE_KEY, whole=value)
+    return sums.join(wholes, on=PROFILE_KEY, maintain_order="left").select(
         *(*_BUCKET, "bond_count"),
         *(pl.when(pl.col(f"{n}_gaps") == 0).then(divide(pl.col(n), value)).alias(n) for n in means),
         universe_weight=divide(value, pl.col("whole")),
@@ -163,36 +159,32 @@ def _solved(
     inputs = [buckets[name].to_numpy() for name in columns]
     weight, shortfall = inputs[0].copy(), np.full(len(buckets), np.nan)
     stop = 0
-    for *labels, count in buckets.group_by(FIXING, maintain_order=True).len().iter_rows():
+    for *labels, count in buckets.group_by(PROFILE_KEY, maintain_order=True).len().iter_rows():
         key, own = ProfileKey(*labels), slice(stop, stop := stop + count)
         index = indexes[key.index_id]
         if index.variant == "MARKET":
             continue
         universe = Buckets(countries[own], *(values[own] for values in inputs))
         try:
-            weight[own], shortfall[own] = optimiser.solve(
-                universe, index.variant, index.country_multiple
-            )
+            solution = optimiser.solve(universe, index.variant, index.country_multiple)
+            weight[own], shortfall[own] = solution
         except DataError as error:
-            reason = (
-                f"its {index.variant} optimisation for {key.effective_date:%B %Y} failed: {error}."
-            )
-            faults[key] = Stop(index.id, key.fixed_on, reason)
+            what = f"its {index.variant} optimisation for {key.effective_date:%B %Y}"
+            faults[key] = Stop(index.id, key.fixed_on, f"{what} failed: {error}.")
     return buckets.with_columns(
         pl.Series("weight", weight), pl.Series("shortfall_pct", shortfall, nan_to_null=True)
     )
 
 
 def _firsts(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
-    firsts = rows.unique(FIXING, keep="first", maintain_order=True) if len(rows) else rows
+    firsts = rows.unique(PROFILE_KEY, keep="first", maintain_order=True) if len(rows) else rows
     return firsts.iter_rows(named=True)
 
 
 def _key(row: Mapping[str, Any]) -> ProfileKey:
-    return ProfileKey(*(row[name] for name in FIXING))
+    return ProfileKey(*(row[name] for name in PROFILE_KEY))
 
 
 def _universe_stop(key: ProfileKey, problem: str) -> Stop:
-    return Stop(
-        key.index_id, key.fixed_on, f"its universe for {key.effective_date:%B %Y} {problem}."
-    )
+    reason = f"its universe for {key.effective_date:%B %Y} {problem}."
+    return Stop(key.index_id, key.fixed_on, reason)

@@ -7,7 +7,8 @@ import polars as pl
 
 from closemark.bond_index.prices import Prices, may_roll, price_tables
 from closemark.bonds.terms import resolve_terms, with_terms
-from closemark.core.lookup import looked_up
+from closemark.core.arrays import Flags
+from closemark.core.lookup import left_join
 from closemark.core.steps import Outcome, State, Step, Window
 from closemark.families.mts.definition import MtsIndex, in_market
 from closemark.families.mts.ratings import with_ratings
@@ -17,7 +18,7 @@ from closemark.pricing.decisions import decisions
 from closemark.pricing.last_good import Ruling
 from closemark.pricing.limits import Limits
 from closemark.pricing.listing import Listing
-from closemark.pricing.quotes import FIXINGS, Flags, latest, lay_out
+from closemark.pricing.quotes import FIXINGS, latest, lay_out
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY, Readiness
 from closemark.pricing.reviews import reviews_for
 from closemark.pricing.ruled import Evidence, Ruled, late_reviews
@@ -38,18 +39,15 @@ def price_market(window: Window[MtsIndex], thresholds: Thresholds) -> Outcome[Pr
 
     # From here on, day 0 is the close carried in from before the window.
     own = slice(int(evidence.is_past.sum()) - 1, None)
-    days, before = listing.days[own], looked_up(listing.isins.to_frame(), carried, ["isin"])
+    days, before = listing.days[own], left_join(listing.isins.to_frame(), carried, ["isin"])
     was_quoted = np.any(present[own], axis=1)
     was_quoted[0] = before["in_reference"].fill_null(False).to_numpy()
     closed = present[own, -1] | (ruled.good.ruling[own, -1] == Ruling.OPERATOR_OVERRODE)
     still_due = listing.days_left[own] > LAST_EXPECTED_DAYS_BEFORE_MATURITY
     readiness = Readiness.of(was_quoted, closed, still_due)
     gaps = pl.DataFrame([days, readiness.shortfalls(days, listing.isins, index.currency)])
-    gaps = (
-        gaps[1:]
-        .drop_nulls()
-        .with_columns(currency=pl.lit(index.currency), is_rolled=may_roll(window))
-    )
+    gaps = gaps[1:].drop_nulls()
+    gaps = gaps.with_columns(currency=pl.lit(index.currency), is_rolled=may_roll(window))
 
     # A bond that is quoted but has had no good price is remembered too, for the readiness.
     priced = ~np.isnan(ruled.good.bid[own, -1])
@@ -67,9 +65,8 @@ def price_market(window: Window[MtsIndex], thresholds: Thresholds) -> Outcome[Pr
         FIRST_PRICES: window.at_checkpoints(first_prices, since="first_date"),
     }
     rows = with_terms(rows.drop_nulls("first_quoted"), terms, "issuer", "country", "sector")
-    rows = with_ratings(rows, feeds.rows("ratings")).with_columns(
-        prices_begin=pl.lit(begins, pl.Date)
-    )
+    rows = with_ratings(rows, feeds.rows("ratings"))
+    rows = rows.with_columns(prices_begin=pl.lit(begins, pl.Date))
     quoted_at = {f"fixed_{fixing}": fixed[own, n] for n, fixing in enumerate(FIXINGS)}
     prices = Prices(rows, pl.DataFrame({"date": days, **quoted_at})[1:], gaps)
     return Outcome(prices, price_tables(window, gaps, decisions(ruled, fixed)), state)
@@ -118,9 +115,7 @@ def _evidence(
         after=window.after,
         alive=_alive(listing, calendar) | (days <= window.after).to_numpy()[:, np.newaxis],
         quotes=lay_out(prices, index.family, days, isins),
-        second=lay_out(
-            prices.filter(source="second"), index.family, days, isins, sources=["second"]
-        ),
+        second=lay_out(prices.filter(source="second"), index.family, days, isins, ["second"]),
         limits=Limits.of(listing, calculated, given),
         reviews=reviews,
         standing=standing,

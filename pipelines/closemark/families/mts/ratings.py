@@ -26,9 +26,6 @@ def with_ratings(rows: pl.DataFrame, ratings: pl.DataFrame) -> pl.DataFrame:
     every = pl.col(AGENCIES)
     best, worst = pl.min_horizontal(every), pl.max_horizontal(every)
     middle = pl.sum_horizontal(every, ignore_nulls=False) - best - worst
-    return rows.hstack(
-        rows.select(notches).select(
-            ig_ratings=pl.sum_horizontal(every <= LOWEST_INVESTMENT_GRADE),
-            rating=letters(middle.fill_null(worst)),
-        )
-    )
+    ig_ratings = pl.sum_horizontal(every <= LOWEST_INVESTMENT_GRADE)
+    rating = letters(middle.fill_null(worst))
+    return rows.hstack(rows.select(notches).select(ig_ratings=ig_ratings, rating=rating))

@@ -5,11 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from closemark.bond_index.monthly.rules import MonthlyRules, Timetable
+from closemark.bond_index.monthly.rules import Judged, MonthlyRules, Timetable
 from closemark.bond_index.selection import Rule
-from closemark.bond_index.weighting import FIXING, ProfileKey, Weighted
+from closemark.bond_index.weighting import PROFILE_KEY, ProfileKey, Weighted
 from closemark.bonds.terms import resolve_terms, with_terms
-from closemark.core.lookup import as_of, looked_up
+from closemark.core.lookup import as_of, left_join
 from closemark.core.steps import Feeds
 from closemark.families.mts.definition import MtsIndex, in_market
 from closemark.families.mts.eligibility import HAS_SETTLED, WAS_QUOTED, eligibility
@@ -23,13 +23,13 @@ _TERMS = (
 
 
 class MtsTimetable(Timetable[MtsIndex]):
-    def fixing_day(self, index: MtsIndex, month: date) -> date:
+    def selection_day(self, index: MtsIndex, month: date) -> date:
         """Selection Day: the first business day after the 15th."""
         return self.calendar.shift(month.replace(day=15), 1)
 
 
 class MtsRules(MonthlyRules[MtsIndex]):
-    fixing_name = "Selection Day"
+    selection_day_name = "Selection Day"
     selected_under = "MTS 4.2"
     held_under = "MTS 6.1"
     resized = "MTS 6.1: the amount outstanding on Selection Day"
@@ -59,7 +59,7 @@ class MtsRules(MonthlyRules[MtsIndex]):
         is_live = pl.col("maturity_date") > occasions["date"].min()
         live = terms.filter(asked_for | (pl.col("currency") == index.currency) & is_live)
         quoted = prices.group_by("isin").agg(pl.min("first_quoted"))
-        bonds = looked_up(live.select(pl.col("isin").unique().sort()), quoted, ["isin"])
+        bonds = left_join(live.select(pl.col("isin").unique().sort()), quoted, ["isin"])
         rows = occasions.with_columns(
             quoted_by=pl.max_horizontal("date", pl.lit(begins, pl.Date)),
             month_start=pl.col("effective_date").dt.month_start(),
@@ -81,20 +81,14 @@ class MtsRules(MonthlyRules[MtsIndex]):
         usable = prices.filter(pl.col("date").is_in(days.implode()))
         return usable.group_by("isin").agg(first_quoted=pl.min("date")).with_columns(date=day)
 
-    def weigh(
-        self,
-        indexes: Sequence[MtsIndex],
-        keys: Sequence[ProfileKey],
-        facts: pl.DataFrame,
-        verdicts: pl.DataFrame,
-        feeds: Feeds,
-    ) -> Weighted:
+    def weigh(self, judged: Judged[MtsIndex]) -> Weighted:
         """Par is the amount outstanding. A bond that is settled and quoted should have one."""
-        gaps = verdicts.filter(pl.col("par").is_null(), reason="fails minimum amount")
+        gaps = judged.verdicts.filter(pl.col("par").is_null(), reason="fails minimum amount")
+        firsts = gaps.group_by(PROFILE_KEY).agg(pl.min("isin")).rows()
         warnings = {
             ProfileKey(index_id, day, effective): f"leaves {isin} out of its {effective:%B %Y} "
             f"selection, since the amounts feed has no row for it by {day}. The selections view "
             "lists any others."
-            for index_id, day, effective, isin in gaps.group_by(FIXING).agg(pl.min("isin")).rows()
+            for index_id, day, effective, isin in firsts
         }
-        return Weighted(verdicts, warnings=warnings)
+        return Weighted(judged.verdicts, warnings=warnings)

@@ -33,7 +33,11 @@ def quarterly_thresholds(window: Window[MtsIndex]) -> Outcome[Thresholds]:
         .agg(effective_date=pl.min("date"))
         .join(carried, on="quarter", how="anti")
     )
-    span, quarters = feeds.span("prices"), sorted(due["quarter"])
+    span, quarters = feeds.span("prices"), []
+    if span and window.settings.prices.verify:
+        quarters = [q for q in sorted(due["quarter"]) if q - span[0] >= timedelta(days=FEWEST_DAYS)]
+    calculated = _calculated(index, feeds, calendar, quarters)
+    new = pl.concat([carried.clear(), *map(THRESHOLDS.contract.conform, calculated)])
     if span is None or not window.settings.prices.verify:
         quarters = []
     else:
@@ -79,11 +83,8 @@ def _calculated(
     results = []
     for quarter in quarters:
         year = slice(*days.search_sorted(pl.Series([month_start(quarter, -12), quarter])))
-        on_first_day = with_terms(
-            isins.to_frame().with_columns(date=quarter),
-            terms,
-            *("currency", "sector", "maturity_date"),
-        )
+        bonds = isins.to_frame().with_columns(date=quarter)
+        on_first_day = with_terms(bonds, terms, "currency", "sector", "maturity_date")
         is_alive = in_market(index) & (pl.col("maturity_date") > quarter)
         alive = on_first_day.select(is_alive.fill_null(False)).to_series().to_numpy()
         rows = thresholds_from(

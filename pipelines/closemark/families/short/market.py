@@ -11,18 +11,12 @@ import polars as pl
 
 from closemark.core.dates import DAY
 from closemark.core.steps import Feeds
+from closemark.families.short import funding
 from closemark.families.short.definition import ShortIndex
 from closemark.families.short.formula import exact
-from closemark.families.short.funding import (
-    OLDEST_RATE,
-    BorrowingFees,
-    FeeNotice,
-    OvernightRate,
-    fee_notices,
-)
+from closemark.families.short.funding import OLDEST_RATE, BorrowingFees, OvernightRate
 from closemark.families.short.resets import LIVE, Tick, TickDay
-from closemark.market.calendars import calendar
-from closemark.market.currencies import LOOKBACK, ExchangeRates, missing_rate
+from closemark.market.currencies import ExchangeRates, exchange_rates, missing_rate
 
 
 class Bar(NamedTuple):
@@ -108,9 +102,10 @@ class ShortInputs:
         return self._feeds.rows("rates", self._since - OLDEST_RATE, self._through)
 
     @cached_property
-    def _fee_notices(self) -> dict[str, list[FeeNotice]]:
+    def _fee_notices(self) -> dict[str, list[funding.FeeNotice]]:
         # A fee stands until the next, however long that takes, so the feed is read from its start.
-        return fee_notices(self._feeds.rows("borrow_fees", None, self._through), self._first - DAY)
+        fees = self._feeds.rows("borrow_fees", None, self._through)
+        return funding.fee_notices(fees, self._first - DAY)
 
     def _spots_of(self, base: str, quote: str) -> dict[date, float]:
         days = pl.date_range(self._first, self._through, eager=True)
@@ -119,6 +114,4 @@ class ShortInputs:
 
     @cached_property
     def _exchange_rates(self) -> ExchangeRates:
-        fx = self._feeds.rows("fx", self._first - LOOKBACK, self._through)
-        target = calendar("TARGET", self._feeds.rows("holidays"))
-        return ExchangeRates.of(fx, self._first, self._through, target)
+        return exchange_rates(self._feeds, self._first, self._through)

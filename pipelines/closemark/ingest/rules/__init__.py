@@ -1,23 +1,36 @@
-"""What a feed asks of a whole row, beyond its contract's columns.
-
-A feed with such rules has a module here, of its own name, with either or both of:
-
-- `normalise(rows, where, warnings)`, which brings a file's typed columns to the stored form;
-- `checks(rows, stored)`, which lists the `Check`s on its new and changed rows.
-"""
-
-from collections.abc import Callable
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+"""What a feed asks of a whole row, beyond its contract's columns."""
 
 import polars as pl
 
 from closemark.core.contracts import Contract
-from closemark.ingest.faults import refuse_faults
+from closemark.ingest.faults import Stored, refuse_faults
+from closemark.ingest.rules import bonds, quotes, reference
 
-# Gives the rows of any feed that are stored already.
-Stored = Callable[[str], pl.DataFrame]
+# By feed: what brings a file's typed columns to the stored form,
+_NORMAL_FORMS = {
+    "bonds": bonds.normal_bonds,
+    "prices": quotes.normal_prices,
+    "thresholds": quotes.normal_thresholds,
+    "ticks": quotes.normal_ticks,
+    "ratings": reference.normal_ratings,
+}
+# and what lists the checks on its new and changed rows.
+_CHECKS = {
+    "bonds": bonds.bonds,
+    "schedules": bonds.schedules,
+    "events": bonds.events,
+    "amounts": bonds.amounts,
+    "prices": quotes.prices,
+    "price_reviews": quotes.price_reviews,
+    "thresholds": quotes.thresholds,
+    "fx": quotes.fx,
+    "borrow_fees": quotes.borrow_fees,
+    "ratings": reference.ratings,
+    "holidays": reference.holidays,
+    "markets": reference.markets,
+    "official_profiles": reference.official_profiles,
+    "universe": reference.universe,
+}
 
 
 def normalise_rows(
@@ -25,11 +38,10 @@ def normalise_rows(
 ) -> pl.DataFrame:
     deleted = pl.col("deleted").fill_null(False) if "deleted" in rows.columns else pl.lit(False)
     rows = rows.with_columns(deleted=deleted)
-    if normalise := _rule(contract, "normalise"):
+    if normalise := _NORMAL_FORMS.get(contract.name):
         rows = normalise(rows, where, warnings)
-    observations = [
-        c for c in contract.columns if c.name in contract.properties.get("observations", [])
-    ]
+    named = contract.properties.get("observations", [])
+    observations = [c for c in contract.columns if c.name in named]
     observed = [c.name for c in observations if c.name in rows.columns]
     # A file of forwards alone says nothing of the spot: its empty cell clears only the forward.
     if observed and all(c.name in observed for c in observations if c.required):
@@ -41,10 +53,5 @@ def normalise_rows(
 
 def check_rows(contract: Contract, rows: pl.DataFrame, stored: Stored, where: str) -> None:
     """Check whole rows: a file's values together with the stored ones that it leaves alone."""
-    if checks := _rule(contract, "checks"):
+    if checks := _CHECKS.get(contract.name):
         refuse_faults(rows, checks(rows, stored), where)
-
-
-def _rule(contract: Contract, name: str) -> Any:
-    module = f"{__name__}.{contract.name}"
-    return getattr(import_module(module), name, None) if find_spec(module) else None

@@ -1,17 +1,23 @@
-"""A bond's terms must not contradict each other."""
+"""What a bond's terms, schedules, events and amounts must satisfy."""
 
 import polars as pl
 
 from closemark.bonds.notional import is_off_schedule
-from closemark.ingest.faults import Check
-from closemark.ingest.rules import Stored
+from closemark.bonds.repayments import sinks
+from closemark.bonds.schedule import PAR
+from closemark.bonds.terms import lives
+from closemark.core.lookup import left_join
+from closemark.ingest.faults import Check, Stored
+
+_KEY = ["isin", "date", "kind"]
 
 
-def normalise(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl.DataFrame:
+def normal_bonds(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl.DataFrame:
     return rows.with_columns(pl.col("^sector$").str.to_lowercase())
 
 
-def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+def bonds(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A bond's terms must not contradict each other."""
     issue, maturity = pl.col("issue_date"), pl.col("maturity_date")
     first, last = pl.col("first_coupon_date"), pl.col("last_coupon_date")
 
@@ -51,3 +57,73 @@ def checks(rows: pl.DataFrame, stored: Stored) -> list[Check]:
             ),
         ),
     ]
+
+
+def schedules(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A schedule must lie in its bond's life, and cannot repay more than was borrowed."""
+    kind, value, day = pl.col("kind"), pl.col("value"), pl.col("date")
+    others = stored("schedules").join(rows, on=_KEY, how="anti")
+    whole = pl.concat([frame.select(*_KEY, "value") for frame in (rows, others)])
+    totals = sinks(whole).group_by("isin").agg(left_pct=pl.col("left_after_pct").last())
+    bond = left_join(rows.select("isin"), totals, ["isin"])
+    bond = left_join(bond, lives(stored("bonds")), ["isin"])
+    left_pct, issue, maturity = (pl.lit(bond[c]) for c in ("left_pct", "issued_on", "matures_on"))
+    is_last_sink = (kind == "sink") & (day == day.max().over("isin", "kind"))
+    return [
+        Check(
+            "value",
+            is_last_sink & (left_pct < 0),
+            pl.format(
+                "brings the sinking schedule of {} to {}% of its par, with any rows already "
+                "stored. It can be 100% at most; mark any that this file replaces as deleted",
+                "isin",
+                (PAR - left_pct).round(4),
+            ),
+        ),
+        Check(
+            "value",
+            (kind == "coupon") & (value > 100),
+            pl.format("is no coupon rate for {}: give it in percent a year", "isin"),
+        ),
+        Check(
+            "value",
+            kind.is_in(["call", "put"]) & (value == 0),
+            pl.format("is no {} price for {}: give it per 100 of par", kind, "isin"),
+        ),
+        Check(
+            "date",
+            (day < issue) | (day > maturity) | ((kind == "sink") & (day == issue)),
+            pl.format("is not in the life of {}, from {} to {}", "isin", issue, maturity),
+        ),
+    ]
+
+
+def events(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """An event must say what it needs, fall in its bond's life, and not contradict another."""
+    event, day = pl.col("event"), pl.col("date")
+    is_credit = event.is_in(["default", "cure"])
+    key = ["date", "isin", "event"]
+    credit = pl.concat([rows.select(key), stored("events").select(key)]).filter(is_credit).unique()
+    both = credit.filter(pl.len().over("date", "isin") > 1)
+    clashes = left_join(rows, both.with_columns(_both=True), key)
+    sold_on = pl.lit(left_join(rows.select("isin"), lives(stored("bonds")), ["isin"])["sold_on"])
+    return [
+        Check(
+            "price",
+            (event == "tender") & pl.col("price").is_null(),
+            pl.format("is empty, and the tender for {} needs the price paid", "isin"),
+        ),
+        Check(
+            "event",
+            pl.lit(clashes["_both"]),
+            pl.format("gives {} both a default and a cure on {}. Delete one first", "isin", day),
+        ),
+        Check("date", day < sold_on, pl.format("is before {} was sold, on {}", "isin", sold_on)),
+    ]
+
+
+def amounts(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """No more can be unavailable than is outstanding."""
+    excess = pl.col("unavailable") > pl.col("outstanding")
+    problem = pl.format("is more than the {} outstanding", "outstanding")
+    return [Check("unavailable", excess, problem)]

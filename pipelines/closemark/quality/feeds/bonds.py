@@ -37,7 +37,7 @@ def mistyped_isins(rows: pl.DataFrame) -> Sheet:
         "date", "market", "isin", "batch_id"
     )
     is_wrong = _with_wrong_digit(unknown["isin"].unique())
-    return Sheet(unknown.filter(is_wrong), [count("mistyped_isins", is_wrong, pl.col("isin"))])
+    return Sheet(unknown.filter(is_wrong), count("mistyped_isins", is_wrong, pl.col("isin")))
 
 
 def bonds(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
@@ -64,15 +64,9 @@ def _identifiers(rows: pl.DataFrame) -> Sheet:
     right = bonds_with(is_shaped & ~is_wrong)
     rows = rows.with_columns(among_isins=(right >= 2) & (right > bonds_with(~is_shaped | is_wrong)))
     among_isins = pl.col("among_isins")
-    return Sheet(
-        rows,
-        [
-            count("wrong_check_digits", is_wrong & among_isins, isin),
-            count(
-                "odd_identifiers", pl.when(among_isins).then(~is_shaped).otherwise(is_wrong), isin
-            ),
-        ],
-    )
+    is_odd = pl.when(among_isins).then(~is_shaped).otherwise(is_wrong)
+    wrong_digits = count("wrong_check_digits", is_wrong & among_isins, isin)
+    return Sheet(rows, wrong_digits, count("odd_identifiers", is_odd, isin))
 
 
 def _terms(rows: pl.DataFrame) -> Sheet:
@@ -101,26 +95,15 @@ def _terms(rows: pl.DataFrame) -> Sheet:
         .when(pays, "all_tiny")
         .then(words("pays {}%, and no bond of its market pays more than a fraction", coupon))
     )
+    pays_other = words(
+        "{} pays {}%, where its name or earlier terms say {}%", "isin", coupon, reference
+    )
+    sold_late = words("{} is first sold on {} and matures on {}", "isin", auction, maturity)
     return Sheet(
         rows,
-        [
-            count(
-                "rescaled_coupons",
-                pays & is_100_times(reference),
-                words(
-                    "{} pays {}%, where its name or earlier terms say {}%",
-                    "isin",
-                    coupon,
-                    reference,
-                ),
-            ),
-            count(
-                "impossible_terms",
-                auction >= maturity,
-                words("{} is first sold on {} and matures on {}", "isin", auction, maturity),
-            ),
-            count("odd_terms", oddity.is_not_null(), words("{} {}", "isin", oddity)),
-        ],
+        count("rescaled_coupons", pays & is_100_times(reference), pays_other),
+        count("impossible_terms", auction >= maturity, sold_late),
+        count("odd_terms", oddity.is_not_null(), words("{} {}", "isin", oddity)),
     )
 
 

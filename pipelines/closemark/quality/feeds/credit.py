@@ -8,7 +8,7 @@ from closemark.core.steps import Feeds
 from closemark.market.ratings import DEFAULT, notch
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
-from closemark.quality.measures import PLAUSIBLE_PRICE, Sheet, count, in_markets, largest, words
+from closemark.quality.measures import PLAUSIBLE_PRICE, Sheet, count, largest, words
 
 _SUBJECTS = ("isin", "issuer", "country")
 _LEAP_NOTCHES = 6  # two whole letter grades
@@ -41,14 +41,14 @@ def ratings(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     moved = words("{} {} after {} at {}", "subject", "rating", "was", "agency")
     is_out = pl.col("is_out")
     return [
-        Sheet(rows, [largest("leap_notches", pl.col("leap"), moved)]),
-        Sheet(once(pl.col("leap") >= _LEAP_NOTCHES), [count("leaping_issuers", is_out, moved)]),
-        Sheet(once(pl.col("is_withdrawn")), [count("withdrawn_issuers", is_out, moved)]),
+        Sheet(rows, largest("leap_notches", pl.col("leap"), moved)),
+        Sheet(once(pl.col("leap") >= _LEAP_NOTCHES), count("leaping_issuers", is_out, moved)),
+        Sheet(once(pl.col("is_withdrawn")), count("withdrawn_issuers", is_out, moved)),
     ]
 
 
 def events(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
-    rows = in_markets(rows, feeds, *_LIFE).sort("isin", "date", "event")
+    rows = history.in_markets(rows, feeds, *_LIFE).sort("isin", "date", "event")
     event, price, amount = pl.col("event"), pl.col("price"), pl.col("amount")
     sizes = feeds.rows("amounts").select("isin", "outstanding", sized_on="date").sort("sized_on")
     rows = (
@@ -63,46 +63,33 @@ def events(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     told = words("{} of {}", event, "isin")
     of_bond = words("{} for {} of its {}", told, amount, "outstanding")
     outstanding = pl.when(is_paid, pl.col("outstanding") > 0).then("outstanding")
+    is_rescaled = is_paid & ~price.is_between(*PLAUSIBLE_PRICE)
+    is_stray = _is_outside_life() | ((event == "cure") & (pl.col("defaults") == 0))
     measures = [
-        count(
-            "rescaled_prices",
-            is_paid & ~price.is_between(*PLAUSIBLE_PRICE),
-            words("{} at {}", told, price),
-        ),
+        count("rescaled_prices", is_rescaled, words("{} at {}", told, price)),
         largest("excess_factor", amount / outstanding, of_bond, above=1),
         largest("shortfall_factor", outstanding / amount, of_bond, above=100),
-        count(
-            "stray_events",
-            _is_outside_life() | ((event == "cure") & (pl.col("defaults") == 0)),
-            told,
-        ),
+        count("stray_events", is_stray, told),
     ]
-    return [Sheet(rows, measures), mistyped_isins(rows)]
+    return [Sheet(rows, *measures), mistyped_isins(rows)]
 
 
 def schedules(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
-    rows = in_markets(rows, feeds, *_LIFE, "coupon_pct")
+    rows = history.in_markets(rows, feeds, *_LIFE, "coupon_pct")
     kind, value = pl.col("kind"), pl.col("value")
     rows = rows.with_columns(is_stray=_is_outside_life(), on="date")
     # Yield and duration depend on every cash flow to come, so a row counts from the bond's issue.
     rows = rows.with_columns(date=pl.coalesce("issue_date", "date"), until="maturity_date")
     told = words("{} of {} on {} at {}", kind, "isin", "on", value)
     coupon = pl.when(kind == "coupon", value > 0, pl.col("coupon_pct") > 0).then("coupon_pct")
+    is_rescaled = kind.is_in(["call", "put"]) & ~value.is_between(*PLAUSIBLE_PRICE)
+    step = history.times(value, coupon)
     measures = [
-        count(
-            "rescaled_prices",
-            kind.is_in(["call", "put"]) & ~value.is_between(*PLAUSIBLE_PRICE),
-            told,
-        ),
-        largest(
-            "coupon_factor",
-            history.times(value, coupon),
-            words("{}, from {}", told, coupon),
-            above=5,
-        ),
+        count("rescaled_prices", is_rescaled, told),
+        largest("coupon_factor", step, words("{}, from {}", told, coupon), above=5),
         count("stray_dates", pl.col("is_stray"), told),
     ]
-    return [Sheet(rows, measures), mistyped_isins(rows)]
+    return [Sheet(rows, *measures), mistyped_isins(rows)]
 
 
 def _is_outside_life() -> pl.Expr:

@@ -43,38 +43,17 @@ def underlyings(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     )
     own = history.with_repeats(own, ["underlying"]).filter("is_same_bar", pl.col("repeated") > 0)
     bar = words("open {}, high {}, close {}", "open", "high", close)
-    return [
-        Sheet(
-            rows,
-            [
-                largest(
-                    "close_factor",
-                    history.jump("close"),
-                    words("{} after {}", close, "last"),
-                    above=1.1,
-                ),
-                largest(
-                    "bar_factor",
-                    pl.max_horizontal(history.times(opened, close), history.times(high, close)),
-                    bar,
-                    above=1.5,
-                ),
-                count("low_highs", high * _ROUNDING < pl.max_horizontal(opened, close), bar),
-            ],
-        ),
-        Sheet(
-            repeats,
-            [largest("repeated_share", pl.col("repeated"), words("those of {}", "same_as"))],
-        ),
-        Sheet(
-            history.open_days(own, feeds, _CALENDARS),
-            [
-                count(
-                    "repeated_bars", pl.col("is_same_bar"), words("{}, as on {}", bar, "last_date")
-                )
-            ],
-        ),
+    moved, again = words("{} after {}", close, "last"), words("{}, as on {}", bar, "last_date")
+    width = pl.max_horizontal(history.times(opened, close), history.times(high, close))
+    measures = [
+        largest("close_factor", history.jump("close"), moved, above=1.1),
+        largest("bar_factor", width, bar, above=1.5),
+        count("low_highs", high * _ROUNDING < pl.max_horizontal(opened, close), bar),
     ]
+    repeated = largest("repeated_share", pl.col("repeated"), words("those of {}", "same_as"))
+    same_bars = count("repeated_bars", pl.col("is_same_bar"), again)
+    own = history.open_days(own, feeds, _CALENDARS)
+    return [Sheet(rows, *measures), Sheet(repeats, repeated), Sheet(own, same_bars)]
 
 
 def ticks(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
@@ -100,30 +79,16 @@ def ticks(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     )
     early = (pl.min_horizontal("last", "prior") - pl.col("ends")).dt.total_minutes()
     moved = words("{} at {} after {}", level, "clock", "last")
-    return [
-        Sheet(rows, [largest("tick_factor", history.jump("level"), moved, above=1.5)]),
-        Sheet(
-            days,
-            [
-                largest(
-                    "close_factor",
-                    history.times(pl.col("last_level"), pl.col("close")),
-                    words("the last tick is {} and the close {}", "last_level", "close"),
-                    above=1.5,
-                ),
-                count(
-                    "repeated_days",
-                    pl.col("is_repeat") & (pl.col("levels") >= 10),
-                    words("those of {}", "last_date"),
-                ),
-                largest(
-                    "early_end_minutes",
-                    pl.when(pl.col("levels") >= 10).then(early),
-                    words("at {}, after {} on {}", "ends", "last", "last_date"),
-                ),
-            ],
-        ),
+    jumps = largest("tick_factor", history.jump("level"), moved, above=1.5)
+    gap, is_busy = history.times(pl.col("last_level"), pl.col("close")), pl.col("levels") >= 10
+    apart = words("the last tick is {} and the close {}", "last_level", "close")
+    ended = words("at {}, after {} on {}", "ends", "last", "last_date")
+    measures = [
+        largest("close_factor", gap, apart, above=1.5),
+        count("repeated_days", pl.col("is_repeat") & is_busy, words("those of {}", "last_date")),
+        largest("early_end_minutes", pl.when(is_busy).then(early), ended),
     ]
+    return [Sheet(rows, jumps), Sheet(days, *measures)]
 
 
 def borrow_fees(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
@@ -138,17 +103,8 @@ def borrow_fees(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     cuts = history.with_past(cuts.filter(fee > 0), ["market"], "fee_pct")
     cuts = cuts.with_columns(until=history.until_rescaled("fee_pct"))
     moved = words("{} after {}", fee, "last")
+    total = words("they sum to {}", pl.col("weights").round(4))
     return [
-        Sheet(cuts, [largest("fee_factor", history.jump("fee_pct"), moved, above=5)]),
-        Sheet(
-            weighted,
-            [
-                largest(
-                    "weight_gap",
-                    (pl.col("weights") - 1).abs(),
-                    words("they sum to {}", pl.col("weights").round(4)),
-                    above=0.001,
-                )
-            ],
-        ),
+        Sheet(cuts, largest("fee_factor", history.jump("fee_pct"), moved, above=5)),
+        Sheet(weighted, largest("weight_gap", (pl.col("weights") - 1).abs(), total, above=0.001)),
     ]

@@ -7,16 +7,7 @@ import polars as pl
 from closemark.core.steps import Feeds
 from closemark.quality import history
 from closemark.quality.feeds.bonds import mistyped_isins
-from closemark.quality.measures import (
-    NO_MARKET,
-    Measure,
-    Sheet,
-    count,
-    in_markets,
-    largest,
-    share,
-    words,
-)
+from closemark.quality.measures import NO_MARKET, Measure, Sheet, count, largest, share, words
 
 _LEAST_IN_UNITS = 100_000  # no bond in an index is smaller, so less is in thousands or millions
 _PEERS = 5
@@ -24,7 +15,7 @@ _PEER_GROUP = ("market", "of_state")
 
 
 def amounts(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
-    rows = in_markets(rows, feeds, "maturity_date", "sector")
+    rows = history.in_markets(rows, feeds, "maturity_date", "sector")
     amount = pl.col("outstanding")
     # Nothing outstanding is the same in every unit.
     known = rows.filter(pl.col("market") != NO_MARKET, amount > 0)
@@ -45,26 +36,16 @@ def amounts(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     )
     is_new = pl.col("is_new")
     new_factor = pl.when(is_new, pl.col("peers") >= _PEERS).then(amount / pl.col("largest"))
+    large = words(
+        "{} at {}, where the largest so far is {}", "isin", _whole(amount), _whole("largest")
+    )
+    is_tiny = is_new & (amount < _LEAST_IN_UNITS)
     measures = [
         *_scale(pl.col("isin"), "outstanding"),
-        largest(
-            "new_bond_factor",
-            new_factor,
-            words(
-                "{} at {}, where the largest so far is {}",
-                "isin",
-                _whole(amount),
-                _whole("largest"),
-            ),
-            above=5,
-        ),
-        count(
-            "tiny_amounts",
-            is_new & (amount < _LEAST_IN_UNITS),
-            words("{} at {}", "isin", amount),
-        ),
+        largest("new_bond_factor", new_factor, large, above=5),
+        count("tiny_amounts", is_tiny, words("{} at {}", "isin", amount)),
     ]
-    return [Sheet(known.join(peers, on=[*_PEER_GROUP, "date"]), measures), mistyped_isins(rows)]
+    return [Sheet(known.join(peers, on=[*_PEER_GROUP, "date"]), *measures), mistyped_isins(rows)]
 
 
 def official_profiles(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
@@ -74,7 +55,7 @@ def official_profiles(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
 def universe(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     rows = rows.with_columns(date=pl.col("month").dt.month_start(), scope=pl.lit(""))
     carry = pl.col("carry_pct")
-    past = _monthly(history.with_past(in_markets(rows, feeds), ["isin"], "carry_pct"))
+    past = _monthly(history.with_past(history.in_markets(rows, feeds), ["isin"], "carry_pct"))
     is_out = pl.when(pl.col("last").abs() >= 0.2).then(
         pl.all_horizontal(
             history.times(carry.abs(), before.abs()) >= 30
@@ -84,7 +65,7 @@ def universe(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     example = words("{} at {} after {}", "isin", carry, "last")
     return [
         *_lists(rows, feeds),
-        Sheet(past, [share("rescaled_carry_share", is_out, example, at_least=3)]),
+        Sheet(past, share("rescaled_carry_share", is_out, example, at_least=3)),
     ]
 
 
@@ -97,20 +78,13 @@ def markets(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     sized = sized.join(sovereigns.select("country", market="currency").unique(), on="country")
     size = pl.col("min_outstanding")
     is_tiny = pl.col("last").is_null() & (size < _LEAST_IN_UNITS)
-    return [
-        Sheet(
-            sized,
-            [
-                *_scale(pl.col("country"), "min_outstanding"),
-                count("tiny_amounts", is_tiny, words("{} at {}", "country", size)),
-            ],
-        )
-    ]
+    tiny = count("tiny_amounts", is_tiny, words("{} at {}", "country", size))
+    return [Sheet(sized, *_scale(pl.col("country"), "min_outstanding"), tiny)]
 
 
 def _lists(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     """Monthly lists of bonds, each with its `par`."""
-    rows = in_markets(rows, feeds)
+    rows = history.in_markets(rows, feeds)
     known = rows.filter(pl.col("market") != NO_MARKET)
     pars = history.with_past(known.filter(pl.col("par") > 0), ["scope", "isin"], "par")
 
@@ -132,8 +106,8 @@ def _lists(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
         words("{} bonds, after {} on {}", "bonds", "last", "last_date"),
     )
     return [
-        Sheet(_monthly(pars), _scale(pl.col("isin"), "par")),
-        Sheet(_monthly(sizes), [missing]),
+        Sheet(_monthly(pars), *_scale(pl.col("isin"), "par")),
+        Sheet(_monthly(sizes), missing),
         mistyped_isins(rows),
     ]
 

@@ -41,23 +41,17 @@ def fx(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     premium = history.times(spot, forward)
     odd_forward = (premium > 1.3) | (_is_inverse(forward, spot) & (premium > 1.05))
     moved = words("{} at {} after {}", "pair", spot, "last")
+    both = words("{} at {} spot and {} forward", "pair", spot, forward)
+    two_way_pct = 100 * (history.times(spot, 1 / pl.col("opposite")) - 1)
+    each_way = words("{} at {}, and the other way at {}", "pair", spot, "opposite")
     measures = [
         largest("inverted_move_pct", 100 * (inverted - 1), moved, above=2),
         largest("spot_factor", move, moved, above=1.1),
-        count(
-            "odd_forwards",
-            odd_forward,
-            words("{} at {} spot and {} forward", "pair", spot, forward),
-        ),
-        largest(
-            "two_way_gap_pct",
-            100 * (history.times(spot, 1 / pl.col("opposite")) - 1),
-            words("{} at {}, and the other way at {}", "pair", spot, "opposite"),
-            above=1,
-        ),
+        count("odd_forwards", odd_forward, both),
+        largest("two_way_gap_pct", two_way_pct, each_way, above=1),
         largest("repeated_share", pl.col("repeated"), words("those of {}", "same_as")),
     ]
-    return [Sheet(_by_currency(rows), measures)]
+    return [Sheet(_by_currency(rows), *measures)]
 
 
 def _is_inverse(rate: pl.Expr, other: pl.Expr) -> pl.Expr:
@@ -89,15 +83,9 @@ def rates(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     )
     as_bp = pl.all_horizontal([(rate / p).is_between(50, 200) for p in past]) & (rate.abs() >= 5)
     moved = words("{} after {}", rate, "last")
-    return [
-        Sheet(
-            rows,
-            [
-                count("rescaled_rates", as_fraction | as_bp, moved),
-                largest(
-                    "move_pct", pl.min_horizontal((rate - p).abs() for p in past), moved, above=2
-                ),
-                largest("size_pct", rate.abs(), words("{}", rate), above=25),
-            ],
-        )
+    measures = [
+        count("rescaled_rates", as_fraction | as_bp, moved),
+        largest("move_pct", pl.min_horizontal((rate - p).abs() for p in past), moved, above=2),
+        largest("size_pct", rate.abs(), words("{}", rate), above=25),
     ]
+    return [Sheet(rows, *measures)]

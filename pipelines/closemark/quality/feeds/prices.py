@@ -80,11 +80,7 @@ def prices(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
 @cache
 def _choices() -> dict[str, list[str]]:
     allowed = {column.name: list(column.allowed) for column in contracts.feed("prices").columns}
-    return {
-        "fixing": allowed["fixing"],
-        "source": allowed["source"],
-        "family": ["", *BOND_FAMILIES],
-    }
+    return {name: allowed[name] for name in ("fixing", "source")} | {"family": ["", *BOND_FAMILIES]}
 
 
 def _kind() -> pl.Expr:
@@ -131,7 +127,7 @@ def _quotes(quotes: pl.DataFrame, cells: pl.DataFrame, isins: pl.DataFrame) -> l
     ]
     # Each country's government bonds may come in a file of their own.
     by_country = quotes.filter("is_government").with_columns(part=pl.concat_str("part", "country"))
-    return [Sheet(quotes, measures), Sheet(by_country, [rescaled])]
+    return [Sheet(quotes, *measures), Sheet(by_country, rescaled)]
 
 
 def _days(quotes: pl.DataFrame, cells: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
@@ -167,26 +163,15 @@ def _days(quotes: pl.DataFrame, cells: pl.DataFrame, feeds: Feeds) -> list[Sheet
         "{} of {} quotes at {} are those of {}", alike, "compared", "fixing", "same_as"
     )
     short = words("{} quotes at {}, after {} on {}", "quotes", "fixing", "expected", "last_date")
-    is_odd = pl.col("repeated") > 0.5
+    is_odd, of_country = pl.col("repeated") > 0.5, words("{}: {}", "country", as_before)
+    still = largest("country_repeated_share", few_repeated, of_country, above=0.5)
     return [
         Sheet(
             _when_open(markets.filter(is_odd | (missing > 0)), feeds),
-            [
-                largest("repeated_share", repeated, as_before, above=0.5),
-                largest("missing_share", missing, short),
-            ],
+            largest("repeated_share", repeated, as_before, above=0.5),
+            largest("missing_share", missing, short),
         ),
-        Sheet(
-            _when_open(countries.filter(is_odd), feeds),
-            [
-                largest(
-                    "country_repeated_share",
-                    few_repeated,
-                    words("{}: {}", "country", as_before),
-                    above=0.5,
-                )
-            ],
-        ),
+        Sheet(_when_open(countries.filter(is_odd), feeds), still),
     ]
 
 

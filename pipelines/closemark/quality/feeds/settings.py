@@ -11,10 +11,10 @@ def holidays(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     months = closed.with_columns(
         day="date", date=pl.col("date").dt.month_start(), market="calendar"
     )
-    return [Sheet(months, [count("closed_days_in_month", ~pl.col("open"), words("{}", "day"))])]
+    return [Sheet(months, count("closed_days_in_month", ~pl.col("open"), words("{}", "day")))]
 
 
 def thresholds(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     rows = rows.drop("until").with_columns(market=pl.col("currency").fill_null(NO_MARKET))
     example = words("{} threshold of {}", "kind", "value")
-    return [Sheet(rows, [largest("threshold_points", pl.col("value"), example, above=5)])]
+    return [Sheet(rows, largest("threshold_points", pl.col("value"), example, above=5))]

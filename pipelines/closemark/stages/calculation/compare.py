@@ -80,9 +80,8 @@ class Comparison:
     def first_in_words(self) -> str:
         first = self.rows.head(1)
         row = first.row(0, named=True)
-        whose = " ".join(
-            str(row[k]) for k in ("index_id", "isin", "fixing") if k in self.contract.key
-        )
+        named = (name for name in ("index_id", "isin", "fixing") if name in self.contract.key)
+        whose = " ".join(str(row[name]) for name in named)
         where = f"{self.contract.name} of {whose} on {row['date']}".replace(" of  on", " on")
         if row["verdict"] != "changed":
             return f"{where}: a row would be {row['verdict']}"

@@ -54,14 +54,10 @@ class Calculated:
         if window.through <= after or window == self.window:
             return self if window == self.window else None
         days = after + DAY, window.through
-        return Calculated(
-            window,
-            {n: rows.filter(pl.col("date").is_between(*days)) for n, rows in self.tables.items()},
-            {
-                s: rows.filter(pl.col(CHECKPOINT).is_between(*days))
-                for s, rows in self.state.items()
-            },
-        )
+        dated, checked = (pl.col(name).is_between(*days) for name in ("date", CHECKPOINT))
+        tables = {name: rows.filter(dated) for name, rows in self.tables.items()}
+        state = {each: rows.filter(checked) for each, rows in self.state.items()}
+        return Calculated(window, tables, state)
 
 
 Years = Iterator[tuple[int, list[Calculated]]]
@@ -226,6 +222,5 @@ def _frames(product: Any) -> Frames:
 
 def _up_to(day: date, product: Any) -> Any:
     dated = {name: rows for name, rows in _frames(product).items() if "date" in rows.columns}
-    return product and replace(
-        product, **{n: r.filter(pl.col("date") <= day) for n, r in dated.items()}
-    )
+    cut = {name: rows.filter(pl.col("date") <= day) for name, rows in dated.items()}
+    return product and replace(product, **cut)

@@ -17,7 +17,7 @@ from closemark.core import contracts
 from closemark.core.dates import DAY, month_end_before
 from closemark.core.errors import DataError
 from closemark.core.progress import untracked
-from closemark.core.steps import CHECKPOINT, Results, State, Step, Stop, Window
+from closemark.core.steps import CHECKPOINT, State, Step, Stop, Window
 from closemark.market.calendars import calendar
 from closemark.stages.calculation.engine import Engine, JobWindow
 from closemark.stages.calculation.state import StateRows, at, replaced, stored_year
@@ -44,6 +44,12 @@ def hand_over(run: Run, plan: Plan, days: Mapping[str, date], writer: Writer) ->
 
 class _Handover(Engine):
     """One job, to one day. That day is published, so nothing on the way to it stops an index."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        (job,) = self.plan.jobs
+        self._ids, self._day = list(job.targets), max(job.targets.values())
+        self._results = self.base.of_indexes(self.family.name, self._ids)
 
     def closing_state(self) -> StateRows:
         state: StateRows = {}
@@ -73,18 +79,6 @@ class _Handover(Engine):
     def _note(self, stops: list[Stop]) -> None:
         self._why = stops[0].reason if stops else ""
 
-    @property
-    def _ids(self) -> list[str]:
-        return list(self.plan.jobs[0].targets)
-
-    @property
-    def _day(self) -> date:
-        return self.plan.jobs[0].targets[self._ids[0]]
-
-    @property
-    def _results(self) -> Results:
-        return self.base.of_indexes(self.family.name, self._ids)
-
     def _published_days(self) -> pl.DataFrame:
         """Rows of the holidays feed that undo whatever the new calendars change in these days."""
         name, rows = self.in_force.definition(self._ids[0]).calendar_name, []
@@ -92,9 +86,8 @@ class _Handover(Engine):
             starts = (self.plan.record.indexes[index_id].first_date for index_id in self._ids)
             first = max(self.plan.jobs[0].after + DAY, min(filter(None, starts)))
             was = set(self._results("index_levels", first, self._day)["date"])
-            now = calendar(name, self.in_force.feeds(self._day).rows("holidays")).days(
-                first, self._day
-            )
+            holidays = self.in_force.feeds(self._day).rows("holidays")
+            now = calendar(name, holidays).days(first, self._day)
             rows = [{"calendar": name, "date": day, "open": day in was} for day in was ^ set(now)]
         return contracts.feed("holidays").conform(pl.DataFrame(rows))
 

@@ -5,7 +5,7 @@ rows are kept for the days on which some index that stands on it is published, a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import cast
@@ -15,8 +15,9 @@ import polars as pl
 from closemark.core import contracts
 from closemark.core.contracts import Contract
 from closemark.core.dates import DAY, month_end, month_start
-from closemark.core.indexes import IndexDefinition
+from closemark.core.lookup import left_join
 from closemark.core.steps import CHECKPOINT
+from closemark.families.catalogue import defined_by
 from closemark.stages.calculation.compare import OLD, Comparison, only_added
 from closemark.stages.calculation.engine import Calculated, Engine, Frames
 from closemark.stages.calculation.state import replaced, stored_year
@@ -24,7 +25,7 @@ from closemark.store.manifest import IndexRecord
 from closemark.store.results import PUBLICATION, stamp, state_file, table_prefix
 from closemark.store.years import Year
 
-Span = tuple[frozenset[str], date, date]  # owners, and their first and last day
+Span = tuple[Set[str], date, date]  # owners, and their first and last day
 _LONG_ROWS = 5_000
 
 
@@ -64,14 +65,10 @@ class Merger:
     def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
         engine = self.engine
         for name, fresh in self.fresh(results).items():
-            contract, files = (
-                contracts.table(name),
-                Year(table_prefix(name, engine.family.name), year),
-            )
+            contract = contracts.table(name)
+            files = Year(table_prefix(name, engine.family.name), year)
             published = files.read(engine.base, engine.plan.first_day)
-            filled = (
-                self._filled(contract, files, published, fresh) if engine.plan.filling else None
-            )
+            filled = self._filled(contract, published, fresh) if engine.plan.filling else None
             merged = self._merge(contract, files, published if filled is None else filled, fresh)
             yield replace(merged, filled=filled)
 
@@ -81,9 +78,8 @@ class Merger:
         month_ends = [month_end(date(year, month, 1)) for month in range(1, 13)]
         # Most nights reach no month end, and so have no state to keep.
         results = [r for r in results if month_end(r.window.after + DAY) <= r.window.through]
-        handed_over = [
-            (self._owners(i), day, day) for i, day in engine.plan.record.kept_days.items()
-        ]
+        kept_days = engine.plan.record.kept_days
+        handed_over = [(self._owners(i), day, day) for i, day in kept_days.items()]
         for state in (s for s in engine.family.states if any(s in r.state for r in results)):
             rows = published = stored_year(engine.base, family, state, year)
             for result in (result for result in results if state in result.state):
@@ -114,9 +110,8 @@ class Merger:
             through = max(after, min(tried, engine.limit(index_id, job)))
         stays_ceased = record.ceased and through == record.through and through <= after
         ceased = index_id in self._ceased or stays_ceased
-        return record.model_copy(
-            update={"first_date": first_date, "through": through, "ceased": ceased}
-        )
+        changes = {"first_date": first_date, "through": through, "ceased": ceased}
+        return record.model_copy(update=changes)
 
     def _to_keep(self, result: Calculated, name: str, owner: str) -> pl.DataFrame:
         window, rows = result.window, result.tables[name]
@@ -128,20 +123,16 @@ class Merger:
         return rows.filter(pl.col("date").is_between(first, window.through)) if len(rows) else rows
 
     def _filled(
-        self, contract: Contract, year: Year, published: pl.DataFrame | None, fresh: pl.DataFrame
+        self, contract: Contract, published: pl.DataFrame | None, fresh: pl.DataFrame
     ) -> pl.DataFrame | None:
         """The year with any table or column that a release has added, or None if it has none."""
         new = _current(contract, fresh)
         if contract.name not in self.engine.plan.record.tables:
             stamped = new.with_columns(stamp(self.engine.run.pin.id))
             return _in_order(contract, stamped) if len(new) else None
-        lacking = [
-            name for name in contract.values if published is not None and name not in published
-        ]
-        if published is None or not lacking:
+        if published is None or not (lacking := [n for n in contract.values if n not in published]):
             return None
-        added = new.select(*contract.key, *lacking)
-        rows = published.join(added, on=contract.key, how="left", maintain_order="left")
+        rows = left_join(published, new.select(*contract.key, *lacking), contract.key)
         return rows.select(*contract.schema, PUBLICATION)
 
     def _with_kept_rows(
@@ -191,10 +182,8 @@ class Merger:
         verdict, rows = pl.col("verdict"), comparison.rows
         if (rows["verdict"] == "same").all():
             return MergedTable(contract, year, None, None)
-        as_they_were = [
-            *contract.key,
-            *(pl.col(OLD + c).alias(c) for c in (*contract.values, PUBLICATION)),
-        ]
+        values = (*contract.values, PUBLICATION)
+        as_they_were = [*contract.key, *(pl.col(OLD + name).alias(name) for name in values)]
         parts = (
             published.filter(~redone),
             rows.filter(verdict == "same").select(as_they_were),
@@ -213,9 +202,7 @@ class Merger:
 
     def _note_levels(self, results: Sequence[Calculated]) -> None:
         for result in (result for result in results if "index_levels" in result.tables):
-            limits = [
-                (frozenset({i}), date.min, last) for i, last in self._limits(result.window.job)
-            ]
+            limits = (({i}, date.min, last) for i, last in self._limits(result.window.job))
             levels = result.tables["index_levels"].filter(_within("index_id", limits))
             self._ceased.update(levels.filter(pl.col("status") == "ceased")["index_id"])
             spans = levels.group_by("index_id").agg(first=pl.min("date"), last=pl.max("date"))
@@ -226,7 +213,7 @@ class Merger:
         """The index's last published day up to `limit`. A restatement may have cut it back."""
         through = self.engine.plan.record.indexes[index_id].through
         levels = self.engine.base.table("index_levels", self.engine.family.name)
-        assert through is not None and levels is not None, "the index is published"
+        assert through is not None, "the index is published"
         if through > limit:
             kept = levels.filter(pl.col("index_id") == index_id, pl.col("date") <= limit)
             return cast(date, kept.select(pl.max("date")).collect().item())
@@ -246,10 +233,8 @@ class Merger:
 
     def _owners_as_published(self, index_id: str) -> frozenset[str]:
         """A restated definition may have left a basis, whose rows then go with it."""
-        family = self.engine.family
-        record = self.engine.base.manifest.families[family.name]
-        index: IndexDefinition = family.definition.model_validate(record.keys_on(index_id))
-        return index.owners
+        record = self.engine.base.manifest.families[self.engine.family.name]
+        return defined_by(record.keys_on(index_id)).owners
 
     def _kept(self, job: int) -> Iterator[Span]:
         """The days whose fresh rows count."""
@@ -272,25 +257,17 @@ class Merger:
         """Rows of an index on or before its last published day. Shared rows can always be added."""
         if contract.properties["owner"] != "index_id":
             return pl.lit(self.engine.plan.verifying)
-        records = self.engine.plan.record.indexes
-        return _within(
-            "index_id",
-            ((frozenset({i}), date.min, r.last_date) for i, r in records.items() if r.last_date),
-        )
+        last_dates = self.engine.plan.record.last_dates
+        return _within("index_id", (({i}, date.min, day) for i, day in last_dates.items()))
 
 
 def _within(owner: str, spans: Iterable[Span], dated_by: str = "date") -> pl.Expr:
-    owners_by_days: dict[tuple[date, date], set[str]] = defaultdict(set)
+    by_days: dict[tuple[date, date], set[str]] = defaultdict(set)
     for owners, first, last in spans:
-        owners_by_days[first, last] |= owners
+        by_days[first, last] |= owners
     day = pl.col(dated_by)
-    return pl.any_horizontal(
-        day.is_null(),
-        *(
-            day.is_between(*days) & pl.col(owner).is_in(sorted(own))
-            for days, own in owners_by_days.items()
-        ),
-    )
+    each = (day.is_between(*d) & pl.col(owner).is_in(sorted(own)) for d, own in by_days.items())
+    return pl.any_horizontal(day.is_null(), *each)
 
 
 def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:

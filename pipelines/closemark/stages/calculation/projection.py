@@ -61,12 +61,11 @@ def _next_profiles(
     fixed = results("profiles", month_start(day), day).filter(pl.col("effective_date") > day)
     is_fixed = pl.col("index_id").is_in(fixed["index_id"].implode())
     par, weight = pl.col("par"), pl.col("weight")
+    share = divide(pl.col("market_value"), pl.col("whole"))
     return (
         coming.drop("effective_date")
         .join(totals, on="index_id")
-        .with_columns(
-            weight=pl.when(par != 0).then(divide(pl.col("market_value"), pl.col("whole")))
-        )
+        .with_columns(weight=pl.when(par != 0).then(share))
         .join(held, on=_KEY, how="full", coalesce=True)
         .join(months, on="index_id")
         .with_columns(pl.col("par", "weight", "old_par", "old_weight").fill_null(0.0))
@@ -82,15 +81,9 @@ def _next_profiles(
 
 def write_cash_flows(in_force: InForce, writer: Writer) -> None:
     """Like `next_profile`, `bond_cash_flows` is a picture of the last day only."""
-    days = sorted(
-        {known.last_date for known in in_force.record.indexes.values() if known.last_date}
-    )
-    results = writer.results
-    parts = []
-    for day in days:
+    results, parts = writer.results, []
+    for day in sorted(set(in_force.record.last_dates.values())):
         priced = results.table("bond_analytics", in_force.name, (day, day))
-        if priced is None:
-            continue
         feeds = in_force.feeds(day, day)
         terms = resolve_terms(feeds.rows("bonds"))
         # A bond with no yield is in default, or has matured.

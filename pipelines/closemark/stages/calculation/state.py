@@ -24,7 +24,7 @@ def stored_state(
     """That of the indexes at a checkpoint. Any that a started index should have must be there."""
     records = in_force.record.indexes
     started = {i for i in ids if (records[i].first_date or date.max) <= day}
-    owners = {owner for index_id in ids for owner in in_force.definition(index_id).owners}
+    owners = in_force.owners(ids)
     found: StateRows = {}
     for state in states:
         rows = stored_year(base, in_force.name, state, day.year)

@@ -81,15 +81,8 @@ def run_warnings(run: Run) -> list[str]:
         return []
     plans = filter(None, (run.load(f"{family}/plan", Plan) for family in run.families))
     reasons = {stop.reason for plan in plans for stop in plan.stops}
-    return summarised(
-        [
-            finding
-            for finding in findings
-            if ledger_quality.waiver_key(finding) not in waivers
-            and _reason(finding, run.batches) not in reasons
-        ],
-        run.batches,
-    )
+    standing = (f for f in findings if ledger_quality.waiver_key(f) not in waivers)
+    return summarised([f for f in standing if _reason(f, run.batches) not in reasons], run.batches)
 
 
 def force(
@@ -112,14 +105,9 @@ def force(
         standing = {key: f for key, f in standing.items() if any(holds(f) for holds in given)}
     with context.layout.lock(), context.ledger.transaction() as session:
         for key in standing.keys() - ledger_quality.waivers(session).keys():
-            session.add(
-                QualityWaiver(
-                    **dict(zip(ledger_quality.WAIVER_KEY, key, strict=True)),
-                    reason=reason.strip(),
-                    forced_by=user(),
-                    forced_at=now(),
-                )
-            )
+            failure = dict(zip(ledger_quality.WAIVER_KEY, key, strict=True))
+            waiver = {"reason": reason.strip(), "forced_by": user(), "forced_at": now()}
+            session.add(QualityWaiver(**failure, **waiver))
     lines = summarised(list(standing.values()), batches, "Let through: ")
     return lines or ["There is no failed quality check to let through."]
 
@@ -135,9 +123,8 @@ def _holds(context: Context, batches: BatchList, batch: Batch) -> Callable[[Qual
         span = keys.select(pl.min(dated_by), last=pl.max(dated_by)).row(0) if dated_by else ()
         rows = inputs.rows(batch.feed, *span).join(keys, contract.key, "left", nulls_equal=True)
         if "isin" in rows.columns and "currency" not in rows.columns:
-            rows = rows.join(
-                inputs.rows("bonds").select("isin", "currency").unique(), "isin", "left"
-            )
+            currencies = inputs.rows("bonds").select("isin", "currency").unique()
+            rows = rows.join(currencies, "isin", "left")
         rows = rows.with_columns(_day=pl.col(dated_by) if dated_by else pl.lit(None, pl.Date))
         # A file may repeat one market's rows of a day, or all that another file had for that day.
         is_whole = pl.col("_given").is_not_null().all().over("batch_id", "_day")

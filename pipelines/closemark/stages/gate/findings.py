@@ -88,15 +88,9 @@ def failures(
             f for f in recorded if f.feed == feed and not any(a <= f.day <= b for a, b in spans)
         )
         found += _inspect(context, feed, checks.get(feed), inputs, spans)
-    return sorted(
-        (
-            f
-            for f in found
-            if f.severity == FAILURE and f.until >= since
-            if ledger_quality.waiver_key(f) not in waivers
-        ),
-        key=lambda f: (f.day, f.feed, f.market, f.measure),
-    )
+    failed = (f for f in found if f.severity == FAILURE and f.until >= since)
+    standing = (f for f in failed if ledger_quality.waiver_key(f) not in waivers)
+    return sorted(standing, key=lambda f: (f.day, f.feed, f.market, f.measure))
 
 
 def _feeds_with_rows(batches: BatchList) -> list[str]:
@@ -121,10 +115,8 @@ def _kept_verdicts(session: Session, own: Suite) -> dict[tuple[str, float], Verd
     """With these, a feed's old oddities do not need Great Expectations again each night."""
     rows = session.scalars(select(QualityVerdict).filter_by(suite_sha256=own.digest))
     return {
-        (row.measure, row.value): Verdict(row.severity, row.description or "")
-        if row.severity
-        else None
-        for row in rows
+        (r.measure, r.value): Verdict(r.severity, r.description or "") if r.severity else None
+        for r in rows
     }
 
 
@@ -140,11 +132,7 @@ def _keep_verdicts(session: Session, own: Suite) -> None:
 
 
 def _changed(
-    context: Context,
-    feed: str,
-    check: QualityCheck | None,
-    inputs: Inputs,
-    batches: BatchList,
+    context: Context, feed: str, check: QualityCheck | None, inputs: Inputs, batches: BatchList
 ) -> list[Span]:
     """The days on which the feed's findings for `inputs` may differ from those of `check`."""
     if check is None or check.suite_sha256 != suite(feed).digest:

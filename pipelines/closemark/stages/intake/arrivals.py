@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 
 from closemark.core import contracts
 from closemark.core.contracts import Contract
+from closemark.core.notices import first_three
 from closemark.core.numbering import Hashes, key_hashes
 from closemark.core.sources import Source
 from closemark.ingest.parsing import Parsed, check_complete, parse_file
@@ -65,6 +66,9 @@ class Arrival:
             return self.held
         return pl.read_ipc(self.received.with_suffix(".arrow").read_bytes())
 
+    def parsed(self, content: bytes, known_ids: KnownIds) -> Parsed:
+        return parse_file(content, self.name, Reading(self.contract, self.source, known_ids))
+
     def spill(self) -> None:
         """Keep the rows on disk while other files are read."""
         assert self.received is not None and self.held is not None, "the file has been read"
@@ -79,12 +83,8 @@ def read_content(arrival: Arrival) -> bytes:
     return content
 
 
-def parsed_rows(arrival: Arrival, content: bytes, known_ids: KnownIds) -> Parsed:
-    return parse_file(content, arrival.name, Reading(arrival.contract, arrival.source, known_ids))
-
-
 def read(arrival: Arrival, content: bytes, copy_to: Path, known_ids: KnownIds) -> None:
-    contract, parsed = arrival.contract, parsed_rows(arrival, content, known_ids)
+    contract, parsed = arrival.contract, arrival.parsed(content, known_ids)
     arrival.rows_read, arrival.held, arrival.received = parsed.rows_read, parsed.rows, copy_to
     arrival.warnings += parsed.warnings
     arrival.key_hashes = key_hashes(parsed.rows, contract.key)
@@ -109,7 +109,7 @@ def store(context: Context, session: Session, arrival: Arrival, stored: BatchLis
         rows, rows_read = pl.concat([rows, carried]), rows_read + len(carried)
         arrival.warnings.append(
             f"{arrival.name}: a row without valid_from corrects all history, so the dated terms of "
-            f"{_some(sorted(set(carried['isin'])))} were corrected too."
+            f"{first_three(sorted(set(carried['isin'])))} were corrected too."
         )
     changes = batches.find_changes(contract, rows.with_columns(_had=pl.col("_given")), inputs)
     rows = changes.rows
@@ -143,12 +143,7 @@ def store(context: Context, session: Session, arrival: Arrival, stored: BatchLis
     session.add(batch)
     session.flush()
     if lacking := batches.note_bonds_without_terms(session, batch, rows, inputs):
-        arrival.warnings.append(
-            f"{arrival.name}: no terms for {len(lacking):,} of its bonds ({_some(lacking)}). Their "
-            "rows are stored, and count once the bonds feed has them."
-        )
+        bonds = f"{len(lacking):,} of its bonds ({first_three(lacking)})"
+        advice = "Their rows are stored, and count once the bonds feed has them."
+        arrival.warnings.append(f"{arrival.name}: no terms for {bonds}. {advice}")
     return batch
-
-
-def _some(isins: list[str]) -> str:
-    return ", ".join(isins[:3]) + (", …" if len(isins) > 3 else "")

@@ -16,14 +16,7 @@ from closemark.core.progress import Track, in_threads, untracked
 from closemark.core.sources import Source, vendor_feeds
 from closemark.families.catalogue import all_indexes
 from closemark.ingest import inbox
-from closemark.stages.intake.arrivals import (
-    Arrival,
-    KnownIds,
-    parsed_rows,
-    read,
-    read_content,
-    store,
-)
+from closemark.stages.intake.arrivals import Arrival, KnownIds, read, read_content, store
 from closemark.stages.intake.conflicts import refuse_contradictions
 from closemark.stages.run.context import Context
 from closemark.store import files
@@ -116,7 +109,7 @@ def preview(context: Context, feed: str) -> tuple[list[pl.DataFrame], list[str]]
     frames, refusals, known_ids = [], [], _known_ids(context)
     for arrival in (arrival for arrival in _waiting(context) if arrival.feed == feed):
         try:
-            rows = parsed_rows(arrival, read_content(arrival), known_ids).rows
+            rows = arrival.parsed(read_content(arrival), known_ids).rows
             frames.append(rows.filter(~pl.col("deleted")).select(*arrival.contract.schema))
         except DataError as error:
             refusals.append(str(error))
@@ -170,11 +163,10 @@ def _waiting(context: Context, warnings: list[str] | None = None) -> list[Arriva
     stamps = select(InboxFile.path, InboxFile.size, InboxFile.modified_ns)
     found, arrivals = inbox.list_files(context.layout.inbox, warnings), []
     with context.ledger.transaction() as session:
-        for name, size, modified_ns in (
-            session.connection().execute(stamps.filter_by(state="stored")).all()
-        ):
-            if found.get(name) == (size, modified_ns):
-                del found[name]
+        stored = session.connection().execute(stamps.filter_by(state="stored")).all()
+    for name, size, modified_ns in stored:
+        if found.get(name) == (size, modified_ns):
+            del found[name]
     for path in sorted(context.layout.inbox / name for name in found):
         with suppress(FileNotFoundError):  # moved away since it was listed
             arrivals.append(_arrival(context, path))
@@ -199,13 +191,10 @@ def _new(context: Context, only: str | None, report: IngestReport) -> list[Arriv
         for name in {file.path for file in refused} - names:
             session.execute(delete(InboxFile).where(InboxFile.path == name))
         for arrival in found:
+            last = seen.get(arrival.name)
             if arrival.feed:
                 arrivals.append(arrival)
-            elif (
-                not (last := seen.get(arrival.name))
-                or last.state != "stored"
-                or _differs(arrival, last)
-            ):
+            elif not last or last.state != "stored" or _differs(arrival, last):
                 report.warnings.append(_unmatched(arrival.name))
                 session.merge(_sighting(arrival, "unmatched", report.warnings[-1]))
     if context.config.inbox.order == "modified":

@@ -10,10 +10,11 @@ from closemark.core import contracts
 from closemark.core.errors import UsageError
 from closemark.pricing.governance import quarterly_report
 from closemark.stages.intake.decisions import store_decision
-from closemark.stages.operations.price_queue import current_publication, results, stored_inputs
+from closemark.stages.operations.price_queue import stored_inputs
 from closemark.stages.operations.price_reviews import known_isin, operator, required_reason
 from closemark.stages.run.context import Context
 from closemark.store.ledger import now
+from closemark.store.results import Published
 
 _FEED = "price_challenges"
 
@@ -81,7 +82,7 @@ def resolve_challenge(
 
 def quarter_report(context: Context, quarter: date) -> pl.DataFrame:
     """For the quarter that begins on that day."""
-    calculated = results(current_publication(context), "price_thresholds").collect()
+    calculated = Published.current(context.layout).table("price_thresholds").collect()
     given = stored_inputs(context).rows("thresholds")
     return quarterly_report(quarter, calculated, given, challenges(context))
 

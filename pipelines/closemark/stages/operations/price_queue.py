@@ -9,7 +9,7 @@ from closemark.core import contracts
 from closemark.core.errors import UsageError, unknown
 from closemark.families import with_family_names
 from closemark.pricing.quotes import CLOSE
-from closemark.stages.pipeline.preview import Latest, latest_results
+from closemark.stages.pipeline.preview import latest_results, price_decisions
 from closemark.stages.run.context import Context
 from closemark.store.inputs import Inputs
 from closemark.store.manifest import Manifest, current_manifest
@@ -27,16 +27,10 @@ def stored_inputs(context: Context) -> Inputs:
     return Inputs(context.layout, context.ledger.batches())
 
 
-def current_publication(context: Context) -> Published:
-    return Published.numbered(context.layout, current_manifest(context.layout).publication)
-
-
 def chosen_rows(family: str | None, fixing: str | None) -> pl.Expr:
     """The filter for a family and a fixing, either of which may be left open."""
-    allowed = {
-        column.name: column.allowed
-        for column in with_family_names(contracts.feed("price_reviews")).columns
-    }
+    contract = with_family_names(contracts.feed("price_reviews"))
+    allowed = {column.name: column.allowed for column in contract.columns}
     chosen = pl.lit(True)
     for name, value in (("family", family), ("fixing", fixing)):
         if value is not None:
@@ -60,10 +54,10 @@ def price_queue(
 
     `impact_bp` is the largest effect on any index, which is `index_id`.
     """
-    latest, day = latest_results(context), pl.col("date")
-    rows = results(latest, "price_decisions").filter(chosen_rows(family, fixing))
+    latest, day = latest_results(context.layout), pl.col("date")
+    rows = price_decisions(context.layout, latest).filter(chosen_rows(family, fixing))
     if first is None:
-        in_hand = _days_in_hand(rows, latest.results.manifest, current_manifest(context.layout))
+        in_hand = _days_in_hand(rows, latest.manifest, current_manifest(context.layout))
         rows = rows.filter(pl.any_horizontal(False, *in_hand))
     else:
         rows = rows.filter(day.is_between(first, last or date.max))
@@ -79,23 +73,16 @@ def price_queue(
     )
 
 
-def results(source: Latest | Published, table: str) -> pl.LazyFrame:
-    """A table, even where it has no rows yet."""
-    rows = source.table(table)
-    return contracts.table(table).empty().lazy() if rows is None else rows
-
-
 def _days_in_hand(rows: pl.LazyFrame, latest: Manifest, published: Manifest) -> Iterator[pl.Expr]:
     """Each index's last day, the day that it may wait for, and all that is not published."""
     day = pl.col("date")
     for family, record in latest.families.items():
         own = pl.col("family") == family
-        last_dates = {index.last_date for index in record.indexes.values() if index.last_date}
-        for last in last_dates:
+        for last in set(record.last_dates.values()):
             following = rows.filter(own, day > last).select(day.min()).collect().item()
             yield own & day.is_between(last, following or last)
-        before = published.families.get(family, record).indexes.values()
-        yield own & (day > max(filter(None, (i.last_date for i in before)), default=date.min))
+        before = published.families.get(family, record).last_dates.values()
+        yield own & (day > max(before, default=date.min))
 
 
 def _undecided(queue: pl.DataFrame, reviews: pl.DataFrame) -> pl.DataFrame:
@@ -108,7 +95,7 @@ def _undecided(queue: pl.DataFrame, reviews: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _impacts(latest: Latest, queue: pl.DataFrame) -> pl.DataFrame:
+def _impacts(latest: Published, queue: pl.DataFrame) -> pl.DataFrame:
     """For a price that was not used, what it would change; for one that was, what its move did."""
     quoted, used = pl.col("quoted_price"), pl.col("used_price")
     same_day = pl.col("held_on") == pl.col("date")
@@ -116,7 +103,7 @@ def _impacts(latest: Latest, queue: pl.DataFrame) -> pl.DataFrame:
     # The decisions are in bids, where a family has both bids and mids, and "bid" sorts first.
     previous_close = previous_close.sort_by("basis").first().over(_QUOTE)
     points = pl.when(quoted == used).then(used - previous_close).otherwise(quoted - used)
-    marks = results(latest, "bond_analytics").select(
+    marks = latest.table("bond_analytics").select(
         "family", "isin", "basis", "clean_price", "dirty_price", "price_change", held_on="date"
     )
     return (
@@ -132,22 +119,15 @@ def _impacts(latest: Latest, queue: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _holdings(latest: Latest, bond_days: pl.DataFrame) -> pl.LazyFrame:
+def _holdings(latest: Published, bond_days: pl.DataFrame) -> pl.LazyFrame:
     """Who holds each bond on each day. An index that is not there yet holds what it last did."""
     columns = ["index_id", "family", "isin", "basis", "weight", pl.col("date").alias("held_on")]
     closing, rebalanced = (
-        results(latest, table).select(columns) for table in ("constituents", "rebalanced_holdings")
+        latest.table(table).select(columns) for table in ("constituents", "rebalanced_holdings")
     )
     closing = closing.filter(_about(bond_days, "held_on"))
-    last_dates = pl.LazyFrame(
-        [
-            (index_id, index.last_date)
-            for record in latest.results.manifest.families.values()
-            for index_id, index in record.indexes.items()
-        ],
-        {"index_id": pl.String, "held_on": pl.Date},
-        orient="row",
-    )
+    days = [each for r in latest.manifest.families.values() for each in r.last_dates.items()]
+    last_dates = pl.LazyFrame(days, {"index_id": pl.String, "held_on": pl.Date}, orient="row")
     index_day = ["index_id", "held_on"]
     rebalanced = rebalanced.join(last_dates, on=index_day, how="semi")
     kept = closing.join(last_dates, on=index_day, how="semi")

@@ -12,18 +12,13 @@ from closemark.core import contracts
 from closemark.core.errors import UsageError, unknown
 from closemark.pricing.quotes import CLOSE, offered_to
 from closemark.stages.intake.decisions import store_decision
-from closemark.stages.operations.price_queue import (
-    chosen_rows,
-    current_publication,
-    price_queue,
-    results,
-    stored_inputs,
-)
+from closemark.stages.operations.price_queue import chosen_rows, price_queue, stored_inputs
 from closemark.stages.run.context import Context
 from closemark.store.inputs import Inputs
 from closemark.store.ledger import now, user
 from closemark.store.ledger_schema import IndexNote
 from closemark.store.manifest import current_manifest
+from closemark.store.results import Published
 
 Action = Literal["accept", "override", "roll"]
 
@@ -163,12 +158,12 @@ def _refuse_impossible_price(review: Review) -> None:
 
 def _published_rulings(context: Context, review: Review, rows: pl.DataFrame) -> pl.DataFrame:
     """A row for each of the bonds that a family has published on the day, or since."""
-    published, key = current_publication(context), ["family", "isin"]
+    published, key = Published.current(context.layout), ["family", "isin"]
     wanted = pl.col("isin").is_in(rows["isin"].to_list()) & (pl.col("date") >= review.day)
     if rows["family"].null_count() == 0:
         wanted &= pl.col("family").is_in(rows["family"].to_list())
     analytics, decisions = (
-        results(published, name).filter(wanted) for name in ("bond_analytics", "price_decisions")
+        published.table(name).filter(wanted) for name in ("bond_analytics", "price_decisions")
     )
     ruled = decisions.filter(date=review.day, fixing=review.fixing).select(*key, "decision")
     priced = pl.concat([analytics.select(key), decisions.select(key)]).unique()

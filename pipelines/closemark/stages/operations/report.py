@@ -74,6 +74,7 @@ _OF_CHOSEN_INDEXES = {
             min(date) AS first_date, max(date) AS last_date
         FROM restatements WHERE {chosen} GROUP BY ALL ORDER BY restated_in DESC""",
 }
+_VERDICTS = ("failure", "forced", "warning")
 _SERIES = ("levels", "analytics", "underlying")
 
 
@@ -165,13 +166,11 @@ def _is_of(edition: pages.Edition, page: Path) -> bool:
 
 def _night(context: Context, found: Status) -> pages.Night:
     with context.ledger.transaction() as session:
-        checked = {
-            f: check.checked_at for f, check in ledger_quality.latest_checks(session).items()
-        }
+        checked = ledger_quality.latest_checks(session)
     findings = Counter((f.feed, f.verdict) for f in listing.listed(context))
     checks = [
-        pages.FeedCheck(feed, at, *(findings[feed, v] for v in ("failure", "forced", "warning")))
-        for feed, at in sorted(checked.items())
+        pages.FeedCheck(feed, check.checked_at, *(findings[feed, v] for v in _VERDICTS))
+        for feed, check in sorted(checked.items())
     ]
     notices = sorted(context.layout.notices.glob("*.md"), key=lambda path: natural(path.name))
     return pages.Night(

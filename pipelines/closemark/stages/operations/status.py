@@ -1,9 +1,9 @@
 """Where each index stands, and what needs an operator."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from closemark.core.notices import and_more
 from closemark.stages.gate.listing import gate_attention
 from closemark.stages.revisions.words import pending_revisions
 from closemark.stages.run.context import Context
@@ -96,19 +96,15 @@ def status(context: Context) -> Status:
         if known.through or index_id in notes
     ]
 
-    def messages(state: str) -> list[str]:
-        present = (
-            f for f in files if f.state == state and (context.layout.inbox / f.path).exists()
-        )
-        return [file.message or file.path for file in present]
+    files = [file for file in files if (context.layout.inbox / file.path).exists()]
 
     unknown = sorted({row.isin for row in ledger.all(BondWithoutTerms) if row.feed == "prices"})
     unseen = [b.path for b in batches.after(judged) if b.rows_stored and _awaits_a_run(b, manifest)]
     attention = {
-        "Refused files": messages("refused"),
-        "Unmatched files": messages("unmatched"),
-        "Stored, and waiting for a run": [_some(unseen)] if unseen else [],
-        "Priced bonds without terms": [_some(unknown)] if unknown else [],
+        "Refused files": [f.message or f.path for f in files if f.state == "refused"],
+        "Unmatched files": [f.message or f.path for f in files if f.state == "unmatched"],
+        "Stored, and waiting for a run": [and_more(unseen, 8)] if unseen else [],
+        "Priced bonds without terms": [and_more(unknown, 8)] if unknown else [],
         **gate_attention(context),
         "Held and rolled prices": _price_decisions(context, manifest),
         "Pending corrections": pending_revisions(manifest.families, batches),
@@ -128,19 +124,10 @@ def _price_decisions(context: Context, manifest: Manifest) -> list[str]:
     lines = []
     with query.connect(context.layout) as database:
         for family, record in manifest.families.items():
-            days = {known.last_date for known in record.indexes.values() if known.last_date}
-            for day in sorted(days):
-                found = database.execute(
-                    _LAST_DAYS_DECISIONS.format(family=quoted(family), day=day)
-                )
+            for day in sorted(set(record.last_dates.values())):
+                sql = _LAST_DAYS_DECISIONS.format(family=quoted(family), day=day)
                 lines += [
-                    f"{on}, {market}, {decision}: {_some(isins)}"
-                    for on, market, decision, isins in found.fetchall()
+                    f"{on}, {market}, {decision}: {and_more(isins, 8)}"
+                    for on, market, decision, isins in database.execute(sql).fetchall()
                 ]
     return lines
-
-
-def _some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )

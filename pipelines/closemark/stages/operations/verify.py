@@ -83,7 +83,7 @@ def _recalculate(
     context: Context, manifest: Manifest, family: str, result: Verification, track: Track
 ) -> None:
     run, record = Run.as_published(context, family), manifest.families[family]
-    result.indexes_recalculated += sum(1 for known in record.indexes.values() if known.first_date)
+    result.indexes_recalculated += len(record.last_dates)
     plan = Plan(family=family, record=record, exact=record.code_versions == [code_version()])
     is_known = is_known_software(record)
     revisions = record.revisions if is_known else [upgrade_revision(run, plan, None, track)]

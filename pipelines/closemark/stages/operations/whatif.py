@@ -29,6 +29,11 @@ _COPIED = (
     *(ledger_schema.Batch, ledger_schema.Withdrawal, ledger_schema.Run),
     *(ledger_quality.QualityCheck, ledger_quality.QualityFinding, ledger_quality.QualityWaiver),
 )
+_DIFFERENCES: dict[str, type[pl.DataType]] = {
+    **{"index_id": pl.String, "against": pl.String, "first_date": pl.Date, "last_date": pl.Date},
+    **{"measure": pl.String, "published": pl.Float64, "whatif": pl.Float64},
+}
+_MEASURE_NAMES = ("return_pct", "mean_modified_duration", "turnover_pct_a_year")
 _MEASURES = """
     SELECT
         (SELECT return_pct FROM period_returns($first, $last) WHERE index_id = $index),
@@ -84,10 +89,8 @@ def _overlaid(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
             value = document.get(key, {}) | value
         merged[key] = value
     if "indexes" in document and "indexes" not in changes:  # a new index is wanted, listed or not
-        merged["indexes"] = [
-            *document["indexes"],
-            *(e["id"] for e in changes.get("index", []) if "id" in e),
-        ]
+        new = [entry["id"] for entry in changes.get("index", []) if "id" in entry]
+        merged["indexes"] = [*document["indexes"], *new]
     merged.pop("ledger", None)
     return merged
 
@@ -103,12 +106,9 @@ def _changed(config: Config, other: Config, changes: dict[str, Any]) -> list[str
 
 def _copy_inputs(context: Context, trial: Context) -> None:
     store = context.layout.store
-    for path in (
-        *store.glob("batches/*/*.parquet"),
-        *store.glob("packs/*/*.parquet"),
-        *store.glob("received/*/[!.]*"),
-    ):
-        files.share(path, trial.layout.store / path.relative_to(store))
+    for pattern in ("batches/*/*.parquet", "packs/*/*.parquet", "received/*/[!.]*"):
+        for path in store.glob(pattern):
+            files.share(path, trial.layout.store / path.relative_to(store))
     with context.ledger.transaction() as source, trial.ledger.transaction() as target:
         for table in _COPIED:
             if rows := [dict(row) for row in source.execute(select(table.__table__)).mappings()]:
@@ -155,30 +155,7 @@ def _differences(context: Context, trial: Context, extends: dict[str, str | None
                 else (None, None, None)
                 for reader, row in ((other, index), (published, against))
             )
-            for measure, was, now in zip(
-                ("return_pct", "mean_modified_duration", "turnover_pct_a_year"),
-                old,
-                new,
-                strict=True,
-            ):
-                rows.append(
-                    (
-                        index["index_id"],
-                        against and against["index_id"],
-                        first,
-                        last,
-                        measure,
-                        was,
-                        now,
-                    )
-                )
-    schema = {
-        "index_id": pl.String,
-        "against": pl.String,
-        "first_date": pl.Date,
-        "last_date": pl.Date,
-        "measure": pl.String,
-    }
-    return pl.DataFrame(
-        rows, schema | {"published": pl.Float64, "whatif": pl.Float64}, orient="row"
-    ).with_columns(difference=pl.col("whatif") - pl.col("published"))
+            labels = index["index_id"], against and against["index_id"], first, last
+            rows += [(*labels, *each) for each in zip(_MEASURE_NAMES, old, new, strict=True)]
+    differences = pl.DataFrame(rows, _DIFFERENCES, orient="row")
+    return differences.with_columns(difference=pl.col("whatif") - pl.col("published"))

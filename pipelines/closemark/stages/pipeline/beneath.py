@@ -6,7 +6,7 @@ from datetime import date
 
 from closemark.core.dates import DAY
 from closemark.core.steps import Stop
-from closemark.families.catalogue import family_named
+from closemark.families.catalogue import defined_by
 from closemark.market.calendars import calendar
 from closemark.stages.pipeline.calculate import Staged, staged_families
 from closemark.stages.run.plan import Beneath, InForce
@@ -48,16 +48,15 @@ def waits_for_others(in_force: InForce, index_id: str) -> Iterator[Stop]:
         known = in_force.results_beneath.manifest.index_record(other)
         last = known.last_date if known else None
         day = _next_day(in_force, other, last) if last else (in_force.origin or date.min) + DAY
-        reason = (
-            f"it stands on {other}, which has not reached that day. `closemark status` says why."
-        )
+        why = "`closemark status` says why."
+        reason = f"it stands on {other}, which has not reached that day. {why}"
         yield Stop(index_id, day, reason, waiting=True)
 
 
 def _next_day(in_force: InForce, index_id: str, after: date) -> date:
     """The first later day on which an index may have a level. It has none on its holidays."""
     if known := in_force.results_beneath.manifest.index_record(index_id):
-        index = family_named(known.definition["family"]).definition(**known.definition)
+        index = defined_by(known.definition)
         if index.calendar_name:
             return calendar(index.calendar_name, in_force.feeds().rows("holidays")).shift(after, 1)
         if index.stands_on:

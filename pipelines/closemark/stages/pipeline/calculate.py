@@ -102,7 +102,7 @@ def _stage(engine: Engine, years: Years) -> Staged:
     calculated = [index_id for job in plan.jobs for index_id in job.targets]
     in_force = InForce(run, plan.family, staged.record, plan.beneath)
     unprojected = write_next_profiles(in_force, writer, calculated)
-    if calculated:
+    if calculated and in_force.family.outline.holds_bonds:
         write_cash_flows(in_force, writer)
     for path, entry in plan.revised.items():
         if entry and path not in writer.entries:
@@ -113,11 +113,8 @@ def _stage(engine: Engine, years: Years) -> Staged:
 
 
 def _families_beneath(in_force: InForce) -> list[str]:
-    under = {other for i in in_force.record.indexes for other in in_force.definition(i).stands_on}
-    staged = in_force.beneath.records
-    return [
-        name for name in staged if name != in_force.name and under & staged[name].indexes.keys()
-    ]
+    others = (each for each in in_force.beneath.records.items() if each[0] != in_force.name)
+    return [name for name, record in others if in_force.stands_on & record.indexes.keys()]
 
 
 def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -> None:

@@ -9,8 +9,9 @@ from pathlib import Path
 import polars as pl
 from sqlalchemy import delete
 
-from closemark.core import contracts
 from closemark.core.indexes import IndexDefinition
+from closemark.core.lookup import left_join
+from closemark.core.notices import and_more
 from closemark.stages.gate import checks as gate
 from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
 from closemark.stages.pipeline.family_stages import Failure
@@ -103,10 +104,8 @@ def _closes(results: Published, indexes: list[IndexProgress]) -> pl.DataFrame:
     rows = pl.DataFrame([astuple(index)[:3] for index in indexes], schema, orient="row")
     days = sorted({index.last_date for index in indexes})
     for name in ("index_levels", "index_analytics"):
-        table = contracts.table(name).empty()
-        if days and (found := results.table(name, "", *((day, day) for day in days))) is not None:
-            table = found.collect(engine="in-memory")
-        rows = rows.join(table, on=["date", "index_id"], how="left", maintain_order="left")
+        table = results.table(name, "", *((day, day) for day in days or [date.max]))
+        rows = left_join(rows, table.collect(engine="in-memory"), ["date", "index_id"])
     return rows.select(
         "index_id",
         "first_date",
@@ -160,9 +159,8 @@ def _report_indexes(
             verb = "waits for" if stop.waiting else "stopped at"
             notes[index.id] = f"{verb} {stop.day}: {stop.reason}"
             # A last day whose data is still coming in is no fault, unless it was asked for.
-            is_due = (
-                run.pin.request.through or staged.data_through.get(index.id, stop.day) > stop.day
-            )
+            has_later_data = staged.data_through.get(index.id, stop.day) > stop.day
+            is_due = run.pin.request.through or has_later_data
             (errors if is_due or not stop.waiting else warnings)[index.id] = notes[index.id]
         elif record.through and not record.first_date:
             notes[index.id] = "has not started: " + (
@@ -184,10 +182,6 @@ def _by_message(messages: Iterable[tuple[str, str]]) -> list[str]:
     for index_id, message in messages:
         indexes[message].append(index_id)
     return [
-        f"{ids[0]} {message}" if len(ids) == 1 else f"Each of {_listed(ids)} {message}"
+        f"{ids[0]} {message}" if len(ids) == 1 else f"Each of {and_more(ids, 3)} {message}"
         for message, ids in indexes.items()
     ]
-
-
-def _listed(ids: list[str]) -> str:
-    return ", ".join(ids) if len(ids) <= 3 else f"{', '.join(ids[:2])} and {len(ids) - 2} more"

@@ -65,9 +65,8 @@ def _targets(
     # An index starts only in a run that takes it up, and so past the gate. Until then, what has
     # been tried of it is forgotten.
     for index_id in list(again_from):
-        if not record.indexes[index_id].first_date and (
-            request.restate or index_id not in run.chosen
-        ):
+        is_taken_up = index_id in run.chosen and not request.restate
+        if not (record.indexes[index_id].first_date or is_taken_up):
             record.indexes[index_id].through = None
 
     for index_id in chosen:  # what it stands on may since have got an earlier history
@@ -138,9 +137,8 @@ def _data_through(
 
 def _refuse_reused_ids(run: Run, family: str) -> None:
     for other, record in run.base.manifest.families.items():
-        for index_id, known in record.indexes.items():
-            index = run.chosen.get(index_id)
-            if index and known.first_date and other != family == index.family:
+        for index_id in record.last_dates.keys() & run.chosen.keys():
+            if other != family == run.chosen[index_id].family:
                 raise UsageError(
                     f'closemark.toml: "{index_id}" is published in the family {other}. '
                     "Give the new index another id."

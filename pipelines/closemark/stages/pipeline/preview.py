@@ -1,15 +1,15 @@
 """Results that are not published, kept for an operator to look at."""
 
 import shutil
-from dataclasses import dataclass
 
 import polars as pl
 
+from closemark.core import contracts
 from closemark.stages.pipeline.calculate import WAITING, Staged, staged_families
-from closemark.stages.run.context import Context
 from closemark.stages.run.run import Run
-from closemark.store.manifest import Record, current_manifest
-from closemark.store.results import Published
+from closemark.store.layout import Layout
+from closemark.store.manifest import Record
+from closemark.store.results import Published, scan
 
 
 class Preview(Record):
@@ -17,40 +17,24 @@ class Preview(Record):
     staged: dict[str, Staged]
 
 
-@dataclass(frozen=True)
-class Latest:
+def latest_results(layout: Layout) -> Published:
     """The current publication, with whatever the last run calculated and did not publish."""
-
-    context: Context
-    results: Published
-
-    def table(self, table: str, family: str = "") -> pl.LazyFrame | None:
-        rows = self.results.table(table, family)
-        folder = self.context.layout.store / "waiting"
-        waiting = sorted(folder.glob(f"{family or '*'}.parquet")) if table == WAITING else []
-        if not waiting:
-            return rows
-        unpublished = pl.scan_parquet(waiting, glob=False)
-        if rows is None:
-            return unpublished
-        key = ["date", "fixing", "family", "isin"]
-        return pl.concat([rows, unpublished.join(rows, on=key, how="anti")], how="diagonal")
-
-
-def latest_results(context: Context) -> Latest:
-    layout = context.layout
-    results = Published.numbered(layout, current_manifest(layout).publication)
-    folder = layout.store / "preview"
+    results, folder = Published.current(layout), layout.store / "preview"
     if (folder / "preview.json").exists():
         preview = Preview.model_validate_json((folder / "preview.json").read_bytes())
         if preview.base == results.manifest.publication:
-            families = results.manifest.families | {f: s.record for f, s in preview.staged.items()}
-            results = Published(
-                results.manifest.model_copy(update={"families": families}), results.files
-            )
             for family, staged in preview.staged.items():
                 results = results.overlaid(folder / family / "files", staged.files)
-    return Latest(context, results)
+                results = results.with_records({family: staged.record})
+    return results
+
+
+def price_decisions(layout: Layout, latest: Published) -> pl.LazyFrame:
+    """With those of the days for which indexes wait, which are not published."""
+    rows, waiting = latest.table(WAITING), sorted(layout.store.glob("waiting/*.parquet"))
+    unpublished = scan(waiting, contracts.table(WAITING).schema)
+    key = ["date", "fixing", "family", "isin"]
+    return pl.concat([rows, unpublished.join(rows, on=key, how="anti")], how="diagonal")
 
 
 def keep_unpublished(run: Run) -> None:
@@ -60,12 +44,9 @@ def keep_unpublished(run: Run) -> None:
         return
     (store / "waiting").mkdir(exist_ok=True)
     for family in staged:
-        kept, found = (
-            store / "waiting" / f"{family}.parquet",
-            run.folder / family / "waiting.parquet",
-        )
+        kept = store / "waiting" / f"{family}.parquet"
         kept.unlink(missing_ok=True)
-        if found.exists():
+        if (found := run.folder / family / "waiting.parquet").exists():
             found.replace(kept)
     shutil.rmtree(store / "preview", ignore_errors=True)
     if not request.publish:

@@ -32,11 +32,9 @@ def prove(run: Run, family: str, track: Track = untracked) -> None:
             run.save(f"{family}/proved", staged)
             return
         for stop in stops:
-            published = plan.record.indexes[stop.index_id].last_date
-            if published and stop.day <= published:
-                raise DataError(
-                    f"Nothing was restated: on {stop.day}, {stop.index_id} {stop.reason}"
-                )
+            if stop.day <= plan.record.last_dates.get(stop.index_id, date.min):
+                problem = f"on {stop.day}, {stop.index_id} {stop.reason}"
+                raise DataError(f"Nothing was restated: {problem}")
         # Each pass stops some index earlier than the one before, so this ends.
         run.save(f"{family}/plan", plan.model_copy(update={"stops": [*plan.stops, *stops]}))
         run_steps(run, family, track)
@@ -87,16 +85,14 @@ def _evidence(
     for name in family.tables:
         earliest = first - _LEADS.get(name, timedelta())
         rows = results.table(name, family.name, (earliest, last))
-        if rows is not None:
-            # No proof looks at a label that may be left out.
-            columns = contracts.table(name).columns
-            wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
-            tables[name] = rows.select(wanted).collect(engine="in-memory")
+        # No proof looks at a label that may be left out.
+        columns = contracts.table(name).columns
+        wanted = [c.name for c in columns if c.required or c.dtype != pl.String]
+        tables[name] = rows.select(wanted).collect(engine="in-memory")
     if "rebalanced_holdings" in tables:
         # What was bought before an upgrade was valued by other software than what it then earns.
-        kept = pl.col("index_id").replace_strict(
-            in_force.record.kept_days, default=None, return_dtype=pl.Date
-        )
+        kept_days = in_force.record.kept_days
+        kept = pl.col("index_id").replace_strict(kept_days, default=None, return_dtype=pl.Date)
         tables["rebalanced_holdings"] = tables["rebalanced_holdings"].remove(pl.col("date") <= kept)
 
     indexes, feeds = [in_force.definition(index_id) for index_id in ids], in_force.feeds()

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from closemark.core import contracts
-from closemark.families.catalogue import family_named
+from closemark.families.catalogue import defined_by
 from closemark.report.notice import changed_levels, notice
 from closemark.stages.pipeline.beneath import held_back
 from closemark.stages.pipeline.calculate import Staged, staged_families, staged_results
@@ -123,22 +123,21 @@ def _write_notice(run: Run, order: Restate, writer: Writer, staged: Mapping[str,
 def _indexes(manifest: Manifest) -> pl.DataFrame:
     rows = []
     for family, record in manifest.families.items():
-        for index_id, known in sorted(record.indexes.items()):
-            index = family_named(family).definition.model_validate(record.keys_on(index_id))
-            if known.first_date:
-                rows.append(
-                    {
-                        "index_id": index_id,
-                        "name": index.name + " (synthetic)" * manifest.synthetic,
-                        "family": family,
-                        "currency": index.level_currency,
-                        "base_date": index.base_date,
-                        "first_date": known.first_date,
-                        "last_date": known.last_date,
-                        "synthetic": manifest.synthetic,
-                        "parent_id": index.parent,
-                    }
-                )
+        for index_id, last_date in sorted(record.last_dates.items()):
+            index = defined_by(record.keys_on(index_id))
+            rows.append(
+                {
+                    "index_id": index_id,
+                    "name": index.name + " (synthetic)" * manifest.synthetic,
+                    "family": family,
+                    "currency": index.level_currency,
+                    "base_date": index.base_date,
+                    "first_date": record.indexes[index_id].first_date,
+                    "last_date": last_date,
+                    "synthetic": manifest.synthetic,
+                    "parent_id": index.parent,
+                }
+            )
     return pl.DataFrame(rows, contracts.table("indexes").schema)
 
 

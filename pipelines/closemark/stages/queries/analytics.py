@@ -12,6 +12,7 @@ from closemark.bonds.terms import has_known_cash_flows, resolve_terms, with_term
 from closemark.core import contracts
 from closemark.core.config import validated
 from closemark.core.errors import UsageError
+from closemark.core.notices import first_three
 from closemark.core.sources import Source
 from closemark.ingest.faults import ROW
 from closemark.ingest.inbox import source_of
@@ -115,9 +116,8 @@ def _analytics(inputs: ByFeed, settlement_days: int, calendar: str, warn: Warn) 
 
     lacking = rows.filter(pl.col("terms_id").is_null())["isin"].unique().sort()
     warn(
-        f"No analytics for {len(lacking):,} of the bonds ({', '.join(lacking.head(3))}"
-        f"{', …' if len(lacking) > 3 else ''}): they have no terms, or cash flows that the terms "
-        "and schedules do not give."
+        f"No analytics for {len(lacking):,} of the bonds ({first_three(lacking.to_list())}): they "
+        "have no terms, or cash flows that the terms and schedules do not give."
     )
     rows = rows.with_row_index(ROW)
     measured = resolved.analytics(rows.drop_nulls("terms_id")).select(ROW, *MEASURES)

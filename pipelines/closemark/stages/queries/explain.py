@@ -11,6 +11,10 @@ from closemark.stages.run.context import Context
 from closemark.stages.run.plan import InForce
 from closemark.stages.run.run import Run
 
+_OF_A_DAY = (
+    *("index_levels", "attribution", "constituents", "profile_changes"),
+    *("short_sessions", "short_events"),
+)
 _NAMES = """
     SELECT DISTINCT ON (isin) isin, name FROM bonds
     WHERE coalesce(valid_from <= $day, true) ORDER BY isin, valid_from DESC NULLS LAST
@@ -39,13 +43,7 @@ def explain(context: Context, index_id: str, day: date | None, isin: str | None)
 
 def _day(reader: Reader, index_id: str, day: date) -> Answer:
     index = reader.index(index_id)
-    views = {
-        view: reader.rows(view, index_id, day)
-        for view in (
-            *("index_levels", "attribution", "constituents", "profile_changes"),
-            *("short_sessions", "short_events"),
-        )
-    }
+    views = {view: reader.rows(view, index_id, day) for view in _OF_A_DAY}
     decisions = reader.frame(_DECISIONS, day=day, family=index["family"])
     views |= {
         "names": reader.frame(_NAMES, day=day),

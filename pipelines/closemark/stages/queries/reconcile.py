@@ -9,15 +9,11 @@ from closemark.core.config import validated
 from closemark.core.errors import DataError
 from closemark.core.sources import Source
 from closemark.families import OUTLINES
-from closemark.ingest.parsing import check_complete, parse
+from closemark.ingest.parsing import check_complete, parse_file
 from closemark.ingest.readers import read_bytes, read_tables
 from closemark.ingest.reading import Reading, squash
-from closemark.report.reconciliation import (
-    LEVELS,
-    Reconciliation,
-    reconcile_holdings,
-    reconcile_levels,
-)
+from closemark.report import reconciliation
+from closemark.report.reconciliation import LEVELS, Reconciliation
 from closemark.stages.queries.reader import Reader, reading
 from closemark.stages.run.context import Context
 
@@ -57,7 +53,7 @@ def reconcile(
             f"{path.name} has none of the days of {index_id}, which runs from "
             f"{index['first_date']} to {index['last_date']}."
         )
-    return reconcile_levels(ours, theirs, tolerance_bp)
+    return reconciliation.reconcile_levels(ours, theirs, tolerance_bp)
 
 
 def _holdings(
@@ -73,7 +69,7 @@ def _holdings(
     if closing.is_empty() and opening.is_empty():
         raise DataError(f"{index_id} holds no bonds on {days[0]}. Reconcile its levels instead.")
     theirs = theirs.with_columns(price=pl.coalesce("price", "clean_price"))
-    return reconcile_holdings(closing, opening, theirs, tolerance_bp)
+    return reconciliation.reconcile_holdings(closing, opening, theirs, tolerance_bp)
 
 
 def _read(path: Path, index_id: str, settings: dict[str, str | None]) -> pl.DataFrame:
@@ -84,13 +80,10 @@ def _read(path: Path, index_id: str, settings: dict[str, str | None]) -> pl.Data
     def as_kind(kind: str) -> Reading:
         return Reading(contracts.load("files", kind), source, has_workspace=False)
 
-    headings = {
-        squash(h) for t in read_tables(content, path.name, as_kind("levels")) for h in t.headings
-    }
+    tables = read_tables(content, path.name, as_kind("levels"))
+    headings = {squash(heading) for table in tables for heading in table.headings}
     how = as_kind("holdings" if "isin" in headings else "levels")
-    rows = parse(read_tables(content, path.name, how), path.name, how).rows.filter(
-        ~pl.col("deleted")
-    )
+    rows = parse_file(content, path.name, how).rows.remove("deleted")
     check_complete(how.contract, rows.with_columns(_had="_given"), path.name)
     named = rows["index_id"].drop_nulls().unique()
     # A file of one index may call it by the vendor's name.

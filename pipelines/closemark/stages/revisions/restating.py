@@ -9,12 +9,11 @@ from closemark.core import contracts
 from closemark.core.dates import DAY
 from closemark.core.errors import UsageError
 from closemark.core.indexes import IndexDefinition
-from closemark.families.catalogue import family_named
+from closemark.families.catalogue import defined_by
 from closemark.stages.calculation.compare import OLD, Comparison, differs
 from closemark.stages.revisions.reviser import Reviser
 from closemark.stages.revisions.words import for_clients
 from closemark.stages.run.run import Restate, Run
-from closemark.store.manifest import Keys
 from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
 
 # Their changes are listed figure by figure. Any table's old rows can be read as of a publication.
@@ -24,7 +23,7 @@ LISTED_TABLES = ("index_levels", "index_fixings", "index_analytics")
 def apply_pending(reviser: Reviser, order: Restate) -> list[str]:
     """Returns what was applied, in words for the notice."""
     record, applied = reviser.record, []
-    standing = {i: known.last_date for i, known in record.indexes.items() if known.last_date}
+    standing = record.last_dates
     if order.batch_ids:
         due = [r for r, rows in record.about(LateRows) if rows.batch_id in order.batch_ids]
     else:
@@ -63,8 +62,8 @@ def _reach(reviser: Reviser, revision: Revision, standing: dict[str, date]) -> d
     if not (isinstance(new, NewKeys) and new.index_id):
         return {i: first for i, first in record.reach(revision).items() if i in standing}
     # The index may give up days on which others stand on the rows that they share.
-    owners = {i: _index(reviser, record.keys_on(i)).owners for i in standing}
-    own = owners[new.index_id] | _index(reviser, new.keys).owners
+    owners = {i: defined_by(record.keys_on(i)).owners for i in standing}
+    own = owners[new.index_id] | defined_by(new.keys).owners
     return {index_id: date.min for index_id in standing if owners[index_id] & own}
 
 
@@ -77,17 +76,12 @@ def _apply_forward(reviser: Reviser, revision: Revision, standing: dict[str, dat
     elif isinstance(subject, NewKeys):
         if subject.index_id:
             last = standing[subject.index_id]
-            keys = record.keys_on(subject.index_id), subject.keys
-            _refuse_change_of_market(*(_index(reviser, each) for each in keys))
+            old = defined_by(record.keys_on(subject.index_id))
+            _refuse_change_of_market(old, defined_by(subject.keys))
         for earlier, new in record.about(NewKeys):  # one that has not yet applied to any day goes
             if new.index_id == subject.index_id and (earlier.applies_from or date.min) > last:
                 record.revisions.remove(earlier)
     revision.apply_from(revision.applies_from or last + DAY)
-
-
-def _index(reviser: Reviser, keys: Keys) -> IndexDefinition:
-    index: IndexDefinition = family_named(reviser.family).definition.model_validate(keys)
-    return index
 
 
 def _refuse_change_of_market(old: IndexDefinition, new: IndexDefinition) -> None:

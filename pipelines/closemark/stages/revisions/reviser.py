@@ -122,9 +122,8 @@ class Reviser:
         """Each index's last published day before its own, where it has one."""
         levels = self.run.base.of_indexes(self.family, days)("index_levels", date.min, date.max)
         own = pl.col("index_id").replace_strict(days, return_dtype=pl.Date)
-        return dict(
-            levels.filter(pl.col("date") < own).group_by("index_id").agg(pl.max("date")).rows()
-        )
+        earlier = levels.filter(pl.col("date") < own)
+        return dict(earlier.group_by("index_id").agg(pl.max("date")).rows())
 
     def calculate_again(self, again_from: Mapping[str, date]) -> None:
         for index_id, first in again_from.items():
@@ -147,9 +146,8 @@ class Reviser:
             return False
         self.drop_pending_keys(index_id)  # going back, or on to other keys, drops what was pending
         if not is_in_force:
-            revision = Revision(
-                subject=NewKeys(index_id=index_id, keys=wanted.model_dump(mode="json"))
-            )
+            keys = wanted.model_dump(mode="json")
+            revision = Revision(subject=NewKeys(index_id=index_id, keys=keys))
             record.revisions.append(revision)
             revision.effect = self._try([revision]) or ""
         return not is_in_force

@@ -16,8 +16,8 @@ def recalculated(
     run: Run, plan: Plan, again_from: Mapping[str, date], track: Track = untracked
 ) -> Iterator[MergedTable]:
     """Each year of each table, when indexes are calculated again under a plan that has no jobs."""
-    records = plan.record.indexes
-    merger = _merger(run, plan, {i: records[i].last_date for i in again_from}, again_from)
+    published = {i: day for i, day in plan.record.last_dates.items() if i in again_from}
+    merger = _merger(run, plan, published, again_from)
     for year, results in merger.engine.years(track, "recalculating"):
         yield from merger.tables(year, results)
 
@@ -40,15 +40,9 @@ def _effect_on_kept_days(
     kept = {i: day for i, day in now.record.kept_days.items() if day >= again_from.get(i, date.max)}
     if not kept:
         return None
-    without, with_it = (
-        _merger(
-            run,
-            plan.without_upgrade().model_copy(update={"roll_missing_days": True}),
-            kept,
-            again_from,
-        )
-        for plan in (now, trial)
-    )
+    rolling = {"roll_missing_days": True}
+    plans = (plan.without_upgrade().model_copy(update=rolling) for plan in (now, trial))
+    without, with_it = (_merger(run, plan, kept, again_from) for plan in plans)
     years = with_it.engine.years(untracked, "")
     for year, results in without.engine.years(untracked, ""):
         # A change that brings an index's first data forward gives it earlier years.
@@ -63,8 +57,7 @@ def _effect_on_kept_days(
 
 
 def _merger(
-    run: Run, plan: Plan, targets: Mapping[str, date | None], again_from: Mapping[str, date]
+    run: Run, plan: Plan, targets: Mapping[str, date], again_from: Mapping[str, date]
 ) -> Merger:
-    published = {index_id: day for index_id, day in targets.items() if day}
-    jobs = plan.in_force(run).jobs(published, again_from)
+    jobs = plan.in_force(run).jobs(targets, again_from)
     return Merger(Engine(run, plan.model_copy(update={"jobs": jobs})))

@@ -38,11 +38,9 @@ class Difference:
     def size(self, through: date = date.max) -> str:
         days = pl.concat(self.days).filter(pl.col("date") <= through)
         rows = f"would move {days['rows'].sum():,} published rows from {days['date'].min()!s} on"
-        for day, bp, index_id, _ in (
-            days.drop_nulls("bp").sort(-pl.col("bp"), "date").head(1).rows()
-        ):
-            if bp:
-                return f"{rows}, and a level by up to {bp:.4g} bp ({index_id} on {day})"
+        largest = days.filter(pl.col("bp") > 0).sort(-pl.col("bp"), "date").head(1)
+        for day, bp, index_id, _ in largest.rows():
+            return f"{rows}, and a level by up to {bp:.4g} bp ({index_id} on {day})"
         return f"{rows}, but changes no level"
 
 
@@ -77,10 +75,6 @@ def upgrade_revision(run: Run, plan: Plan, writer: Writer | None, track: Track) 
             if size == was.size:
                 return earlier.model_copy(update={"subject": upgrade})
             return Revision(subject=upgrade, effect=difference.first)
-    upgrade = Upgrade(
-        old=record.versions,
-        new=software(),
-        kept_through={i: known.last_date for i, known in record.indexes.items() if known.last_date},
-        size=difference.size(),
-    )
+    kept, size = record.last_dates, difference.size()
+    upgrade = Upgrade(old=record.versions, new=software(), kept_through=kept, size=size)
     return Revision(subject=upgrade, effect=difference.first)

@@ -25,12 +25,10 @@ def _for_operators(family: str, revision: Revision, batches: BatchList) -> str:
             kind, batch = "corrected" if late.replaces else "late", batches.numbered(late.batch_id)
             rows = f"{late.rows:,} {kind} row{'s' * (late.rows > 1)}"
             return f"{rows} of {batch.path if batch else late.feed} (batch {late.batch_id})"
+        case NewKeys(index_id=None):
+            return f"the new settings, for {family}"
         case NewKeys(index_id=index_id):
-            return (
-                f"the new definition of {index_id}"
-                if index_id
-                else f"the new settings, for {family}"
-            )
+            return f"the new definition of {index_id}"
         case Upgrade() as upgrade:
             return (
                 f"{upgrade_in_words(family, upgrade)}. The nights go on from the published levels, "

@@ -21,7 +21,7 @@ from closemark.core.dates import DAY, month_end_before, month_start, month_start
 from closemark.core.family import Family
 from closemark.core.indexes import IndexDefinition
 from closemark.core.steps import Stop
-from closemark.families.catalogue import family_named
+from closemark.families.catalogue import defined_by, family_named
 from closemark.stages.run.run import Run
 from closemark.store.inputs import Inputs
 from closemark.store.manifest import FamilyRecord, FileEntry, Record
@@ -48,9 +48,7 @@ class Beneath(Record):
     restated_from: dict[str, date] = {}  # by index
 
     def results(self, run: Run) -> Published:
-        base = run.base.overlaid(run.folder / "beneath", self.files)
-        families = base.manifest.families | self.records
-        return Published(base.manifest.model_copy(update={"families": families}), base.files)
+        return run.base.overlaid(run.folder / "beneath", self.files).with_records(self.records)
 
 
 class Plan(Record):
@@ -88,9 +86,8 @@ class Plan(Record):
     def without_upgrade(self) -> "Plan":
         """As if this software had published every day."""
         others = [each for each in self.record.revisions if not isinstance(each.subject, Upgrade)]
-        return self.model_copy(
-            update={"record": self.record.model_copy(update={"revisions": others})}
-        )
+        record = self.record.model_copy(update={"revisions": others})
+        return self.model_copy(update={"record": record})
 
 
 @dataclass(frozen=True)
@@ -104,9 +101,8 @@ class FeedsInForce:
 
     def rows(self, feed: str, first: date | None = None, last: date | None = None) -> pl.DataFrame:
         known_ahead = "reachDays" in contracts.feed(feed).properties
-        return self.inputs.rows(
-            feed, first, last if known_ahead else min(last or date.max, self.through)
-        )
+        last = last if known_ahead else min(last or date.max, self.through)
+        return self.inputs.rows(feed, first, last)
 
     def span(self, feed: str) -> tuple[date, date] | None:
         return self.inputs.span(feed)
@@ -115,10 +111,9 @@ class FeedsInForce:
         return self.rolled.get(market, frozenset())
 
     def levels(self, index_ids: Sequence[str], first: date, last: date) -> pl.DataFrame:
-        contract, span = contracts.table("index_levels"), (first, min(last, self.through))
-        rows = self.results.table("index_levels", "", span) if self.results else None
-        if rows is None:
-            return contract.empty()
+        assert self.results is not None, "only a family's feeds are asked for levels"
+        contract = contracts.table("index_levels")
+        rows = self.results.table(contract.name, "", (first, min(last, self.through)))
         wanted = rows.filter(pl.col("index_id").is_in(list(index_ids)))
         return wanted.select(*contract.schema).sort(contract.key).collect()
 
@@ -151,16 +146,20 @@ class InForce:
         return self.beneath.results(self.run)
 
     def definition(self, index_id: str, day: date = date.max) -> IndexDefinition:
-        model: type[IndexDefinition] = self.family.definition
         keys = self.record.keys_on(index_id, day)
         read_from, index = self._definitions.get(index_id, (None, None))
         if index is None or read_from != keys:
-            index = model.model_validate(keys)
+            index = defined_by(keys)
             self._definitions[index_id] = dict(keys), index
         return index
 
     def owners(self, index_ids: Iterable[str]) -> set[str]:
         return {owner for index_id in index_ids for owner in self.definition(index_id).owners}
+
+    @property
+    def stands_on(self) -> set[str]:
+        """The indexes that any of the family's stand on."""
+        return {other for i in self.record.indexes for other in self.definition(i).stands_on}
 
     def settings(self, day: date) -> Settings:
         return Settings.model_validate(self.record.keys_on(None, day))
@@ -169,8 +168,7 @@ class InForce:
     def origin(self) -> date | None:
         """The month end before the family's first data, where a new index goes on from."""
         spans = filter(None, map(self.feeds().span, self.family.clock_feeds))
-        under = {other for i in self.record.indexes for other in self.definition(i).stands_on}
-        known = map(self.results_beneath.manifest.index_record, under)
+        known = map(self.results_beneath.manifest.index_record, self.stands_on)
         firsts = [*(first for first, _ in spans), *(each and each.first_date for each in known)]
         return min((month_end_before(first) for first in firsts if first), default=None)
 
@@ -200,12 +198,9 @@ class InForce:
     def windows(self, job: Job) -> list[tuple[date, date]]:
         """The job cut into (after, through): into stretches, and wherever the inputs change."""
         through = max(job.targets.values())
-        elsewhere = [
-            r for r, new in self.record.about(NewKeys) if new.index_id not in (None, *job.targets)
-        ]
-        changes = [
-            r.applies_from for r in self.record.revisions if r.applies_from and r not in elsewhere
-        ]
+        revisions, own = self.record.revisions, (None, *job.targets)
+        elsewhere = [r for r, new in self.record.about(NewKeys) if new.index_id not in own]
+        changes = [r.applies_from for r in revisions if r.applies_from and r not in elsewhere]
         changes += [day + DAY for day in self.record.kept_days.values()]
         changes += [first for first, _ in self.stretches(job.after + DAY, through)]
         cuts = sorted({day - DAY for day in changes if job.after + DAY < day <= through})
@@ -226,9 +221,7 @@ class InForce:
     @cached_property
     def _rolled(self) -> dict[str, frozenset[date]]:
         rows = self.run.base.table("rolled_days", self.name)
-        if rows is None:
-            inherited = self.run.pin.request.inherited.get(self.name)
-            rolled = inherited.rolled_days if inherited else {}
-            return {market: frozenset(days) for market, days in rolled.items()}
-        by_market = rows.group_by("market").agg("date").collect()
-        return {market: frozenset(days) for market, days in by_market.iter_rows()}
+        rolled = dict(rows.group_by("market").agg("date").collect().rows())
+        if not rolled and (inherited := self.run.pin.request.inherited.get(self.name)):
+            rolled = inherited.rolled_days
+        return {market: frozenset(days) for market, days in rolled.items()}

@@ -13,14 +13,8 @@ from pydantic import BaseModel
 from closemark.core.config import Config
 from closemark.core.errors import DataError, UsageError
 from closemark.core.indexes import IndexDefinition
-from closemark.families.catalogue import (
-    FAMILIES,
-    active_indexes,
-    all_indexes,
-    depths,
-    family_named,
-    matching,
-)
+from closemark.families import catalogue
+from closemark.families.catalogue import FAMILIES, defined_by, depths
 from closemark.stages.run.context import Context
 from closemark.store import ledger_schema
 from closemark.store.batch_list import BatchList
@@ -63,11 +57,11 @@ class Request(Record):
         """The indexes to bring up to date."""
         if self.since and self.through and self.since > self.through:
             raise UsageError(f"--from {self.since} is after --to {self.through}.")
-        families = {family_named(name).name for name in self.families} or set(FAMILIES)
-        active = active_indexes(config)
-        for index_id in set(self.indexes) & (all_indexes(config).keys() - active.keys()):
+        families = {catalogue.family_named(name).name for name in self.families} or set(FAMILIES)
+        active = catalogue.active_indexes(config)
+        for index_id in set(self.indexes) & (catalogue.all_indexes(config).keys() - active.keys()):
             raise UsageError(f"{index_id} is switched off by `indexes` in closemark.toml.")
-        ids = matching(self.indexes, active, "--index") if self.indexes else active
+        ids = catalogue.matching(self.indexes, active, "--index") if self.indexes else active
         return {i: active[i] for i in ids if active[i].family in families}
 
 
@@ -169,10 +163,9 @@ class Run:
         """The chosen indexes, and in a restatement every published one that stands on any."""
         found = dict(self.chosen)
         published = {
-            index_id: family_named(family).definition.model_validate(record.keys_on(index_id))
-            for family, record in self.base.manifest.families.items()
-            for index_id, known in record.indexes.items()
-            if self.pin.request.restate and known.first_date
+            index_id: defined_by(record.keys_on(index_id))
+            for record in self.base.manifest.families.values()
+            for index_id in (record.last_dates if self.pin.request.restate else ())
         }
         asked = {index.family for index in found.values()}
         for index_id in depths(published):  # each comes after those that it stands on

@@ -18,11 +18,8 @@ LIBRARIES = ("polars", "numpy", "holidays", "python-dateutil", "highspy")
 def software() -> dict[str, str]:
     """By name. closemark's own has a digest of its source and contracts, so any edit changes it."""
     digest = hashlib.sha256()
-    sources = (
-        (Path(__file__).parents[2], "*.py"),
-        (resource_folder("data_contracts"), "*.yaml"),
-    )
-    for folder, pattern in sources:
+    package, contracts = Path(__file__).parents[2], resource_folder("data_contracts")
+    for folder, pattern in ((package, "*.py"), (contracts, "*.yaml")):
         for path in sorted(folder.rglob(pattern)):
             digest.update(path.relative_to(folder).as_posix().encode() + b"\0" + path.read_bytes())
     own = f"{version('closemark')}+{digest.hexdigest()[:12]}"
@@ -36,8 +33,6 @@ def code_version() -> str:
     NumPy's exponentials and logarithms differ with the instructions that the processor has.
     """
     kernels = np.lib.introspect.opt_func_info("^(exp|expm1|log|log1p)$", "float64")
-    used = sorted(
-        {kernel["current"] for by_type in kernels.values() for kernel in by_type.values()}
-    )
+    used = sorted({each["current"] for by_type in kernels.values() for each in by_type.values()})
     machine = (platform.system(), platform.machine(), *platform.libc_ver(), *used)
     return " ".join(filter(None, (*(f"{n} {v}" for n, v in software().items()), *machine)))

@@ -1,0 +1,68 @@
+"""What ratings, calendars, markets and monthly lists of bonds must satisfy."""
+
+import polars as pl
+
+from closemark.ingest.faults import Check, Stored
+from closemark.market.calendars import CALENDARS
+from closemark.market.countries import HOMES
+from closemark.market.ratings import on_scale, standard_spelling
+
+_KNOWN_CALENDAR = Check(
+    "calendar", ~pl.col("calendar").is_in(CALENDARS), f"is not one of {', '.join(CALENDARS)}"
+)
+
+
+def normal_ratings(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl.DataFrame:
+    """Each grade in its agency's own spelling. A "u" after it means unsolicited."""
+    if "rating" not in rows.columns:
+        return rows
+    written = rows.select("agency", "rating").drop_nulls().unique().iter_rows()
+    spellings = pl.DataFrame(
+        [(agency, text, *standard_spelling(agency, text)) for agency, text in written],
+        {"agency": pl.String, "rating": pl.String, "_grade": pl.String, "_marked": pl.Boolean},
+        orient="row",
+    )
+    rows = rows.join(spellings, on=["agency", "rating"], how="left", maintain_order="left")
+    if spellings["_marked"].any():
+        stated = pl.col("solicited") if "solicited" in rows.columns else None
+        rows = rows.with_columns(solicited=pl.when("_marked").then(False).otherwise(stated))
+    return rows.with_columns(rating="_grade").drop("_grade", "_marked")
+
+
+def ratings(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A rating has one subject, and is on its agency's scale."""
+    subjects = pl.col("isin", "issuer", "country")
+    count = pl.sum_horizontal(subjects.is_not_null())
+    problem = pl.format("for {} is not on the scale of {}", pl.coalesce(subjects), "agency")
+    return [
+        Check("rating", count != 1, "must be of exactly one of isin, issuer and country"),
+        Check("rating", ~on_scale(), problem),
+    ]
+
+
+def holidays(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A correction names a known calendar."""
+    is_weekend = pl.col("open") & (pl.col("date").dt.weekday() > 5)
+    return [_KNOWN_CALENDAR, Check("date", is_weekend, "is a weekend day, which cannot be opened")]
+
+
+def markets(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A market has a known calendar and currency: its own, or those that its row gives."""
+    is_unknown = ~pl.col("country").is_in(list(HOMES)) & pl.col("member")
+    lacks_either = pl.any_horizontal(pl.col("currency", "calendar").is_null())
+    problem = "has no built-in currency and calendar, so its row must give both"
+    return [_KNOWN_CALENDAR, Check("country", is_unknown & lacks_either, problem)]
+
+
+def official_profiles(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A profile is dated at the start of its month."""
+    # A month-end date could mean that month's profile or the next one's.
+    late = pl.col("effective_date").dt.day() > 10
+    return [Check("effective_date", late, "is not the first business day of the profile's month")]
+
+
+def universe(rows: pl.DataFrame, stored: Stored) -> list[Check]:
+    """A universe is dated at the start of the month in which it is held."""
+    # A month-end date could mean that month's constituents or the next one's.
+    problem = "is not a month. Give the one in which the bonds are held, as 2024-05 or 2024-05-01"
+    return [Check("month", pl.col("month").dt.day() != 1, problem)]
