@@ -61,15 +61,12 @@ class Closes:
         if self.side == "mid":
             usable &= _OFFER.gt(0) & ~(_BID.gt(_OFFER) & verify & decision.is_null())
         quoted = self.price(pl.col("quoted_bid"), pl.col("quoted_offer"))
-        return (
-            grid.hstack(reviewed_closes(closes, reviews, self.family))
-            .with_columns(
-                pl.when(usable).then(pl.col("bid", "offer")),
-                indicative=quotes.indicative[:, -1].ravel(),
-                quoted_price=pl.when("is_listed").then(quoted),
-            )
-            .with_columns(fresh_price=self.price(_BID, _OFFER))
+        rows = grid.hstack(reviewed_closes(closes, reviews, self.family)).with_columns(
+            pl.when(usable).then(pl.col("bid", "offer")),
+            indicative=quotes.indicative[:, -1].ravel(),
+            quoted_price=pl.when("is_listed").then(quoted),
         )
+        return rows.with_columns(fresh_price=self.price(_BID, _OFFER))
 
     def on_grid(
         self, window: Window[BondIndex], grid: pl.DataFrame, prices: pl.DataFrame, *, verify: bool
@@ -143,12 +140,8 @@ def _with_last_prices(rows: pl.DataFrame, before: pl.DataFrame, days: pl.Series)
     renewed = _flags(rows, _FRESH | ~pl.col("is_listed"), days, np.ones(bonds, dtype=bool))
     source = latest(renewed) * bonds + np.arange(bonds)
     quoted_on = pl.when(_FRESH).then("date")
-    quotes = pl.concat(
-        [
-            before.select("bid", "offer", "priced_on", "first_quoted"),
-            rows.select("bid", "offer", priced_on=quoted_on, first_quoted=quoted_on),
-        ]
-    )
+    own = rows.select("bid", "offer", priced_on=quoted_on, first_quoted=quoted_on)
+    quotes = pl.concat([before.select(own.columns), own])
     priced = quotes["bid"].is_not_null().to_numpy()[source]
     first = latest(priced & ~np.roll(priced, 1, axis=0)) * bonds + np.arange(bonds)
     return rows.with_columns(

@@ -12,16 +12,8 @@ from closemark.bonds.notional import as_dates, as_days
 from closemark.bonds.repayments import repayments, with_schedules
 from closemark.bonds.schedule import PAR, Calendars, Periods
 from closemark.bonds.yields import START_WITHIN, rate_from_dirty_price, risk_at
-from closemark.core.arrays import (
-    NOWHERE,
-    Flags,
-    Floats,
-    RowNumbers,
-    count_up_to,
-    day_numbers,
-    in_blocks,
-    ranges,
-)
+from closemark.core import arrays
+from closemark.core.arrays import NOWHERE, Flags, Floats, RowNumbers
 
 RISK = ("yield_pct", "macaulay_duration", "modified_duration", "convexity")
 MEASURES = (
@@ -97,9 +89,9 @@ class ResolvedBonds:
 
     def accrual(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The `coupon_pct` and `accrued` at `settlement_date`, whatever the effective maturity."""
-        bond, day = self._bond(rows), day_numbers(rows["settlement_date"])
+        bond, day = self._bond(rows), arrays.day_numbers(rows["settlement_date"])
         point = CouponPoint.of(self.periods, self.periods.on(bond, day), day.astype(np.float64))
-        is_alive = day < day_numbers(self.terms["maturity_date"])[bond]
+        is_alive = day < arrays.day_numbers(self.terms["maturity_date"])[bond]
         accrued = np.where(is_alive, point.accrued, 0.0)
         return pl.DataFrame(
             {"coupon_pct": self.periods.coupon_pct.take(point.at), "accrued": accrued}
@@ -112,37 +104,33 @@ class ResolvedBonds:
         """
         periods, payments, bond = self.periods, self.periods.payments, self._bond(rows)
         gained = periods.bond[payments], periods.ex_from[payments].astype(np.int64)
-        after = day_numbers(rows[since])
-        stop = count_up_to(*gained, bond, day_numbers(rows["settlement_date"]))
+        after = arrays.day_numbers(rows[since])
+        stop = arrays.count_up_to(*gained, bond, arrays.day_numbers(rows["settlement_date"]))
         gains = np.flatnonzero(np.append(0, gained[1]).take(stop) > after)
-        first = count_up_to(*gained, bond[gains], after[gains])
-        row, payment = ranges(first, np.maximum(stop[gains] - first, 0))
+        first = arrays.count_up_to(*gained, bond[gains], after[gains])
+        row, payment = arrays.ranges(first, np.maximum(stop[gains] - first, 0))
         amounts = np.bincount(gains[row], periods.paid.payment[payments[payment]], len(rows))
         return pl.Series("coupon", amounts, dtype=pl.Float64)
 
     def coupons(self) -> pl.DataFrame:
         """Each terms_id's `pay_date` and `payment`, to final maturity."""
         periods, payments = self.periods, self.periods.payments
-        return pl.DataFrame(
-            {
-                "terms_id": self.terms["terms_id"].gather(periods.bond[payments]),
-                "pay_date": as_dates(periods.pay_date[payments]),
-                "payment": periods.paid.payment[payments],
-            }
-        )
+        bonds = self.terms["terms_id"].gather(periods.bond[payments]).to_frame()
+        pay_date = as_dates(periods.pay_date[payments])
+        return bonds.with_columns(pay_date=pay_date, payment=periods.paid.payment[payments])
 
     def _by_block(
         self, rows: pl.DataFrame, work: Callable[[slice, CouponPoint, Flags], None]
     ) -> None:
         """Some rows at a time, with where each stands, and whether its bond is still alive."""
-        bonds, days = self._bond(rows), day_numbers(rows["settlement_date"])
+        bonds, days = self._bond(rows), arrays.day_numbers(rows["settlement_date"])
 
         def one(block: slice) -> None:
             bond, settlement = bonds[block], days[block].astype(np.float64)
             point = CouponPoint.of(self.periods, self.periods.on(bond, days[block]), settlement)
             work(block, point, settlement < self.effective_maturity.take(bond))
 
-        in_blocks(one, len(rows))
+        arrays.in_blocks(one, len(rows))
 
     def _measures(self, point: CouponPoint, clean: Floats, is_alive: Flags) -> dict[str, Floats]:
         frequency = self.periods.spans.frequency.take(point.at)

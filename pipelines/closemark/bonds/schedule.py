@@ -15,17 +15,8 @@ import polars as pl
 from closemark.bonds.daycounts import ACT_360, ACT_365, CANADIAN, Spans
 from closemark.bonds.groups import Groups
 from closemark.bonds.notional import NotionalDates, as_days
-from closemark.core.arrays import (
-    NOWHERE,
-    Flags,
-    Floats,
-    Integers,
-    RowNumbers,
-    count_up_to,
-    day_numbers,
-    in_force,
-    ranges,
-)
+from closemark.core import arrays
+from closemark.core.arrays import NOWHERE, Flags, Floats, Integers, RowNumbers
 from closemark.market.calendars import Calendar
 
 PAR = 100.0
@@ -101,7 +92,7 @@ class Periods:
 
     def on(self, bond: RowNumbers, day: Integers) -> RowNumbers:
         """Each day's period: the bond's first before its issue, and its last from maturity on."""
-        return count_up_to(self.bond, self._holds_from, bond, day) - 1
+        return arrays.count_up_to(self.bond, self._holds_from, bond, day) - 1
 
     @cached_property
     def payments(self) -> RowNumbers:
@@ -140,7 +131,7 @@ class _Dates(NamedTuple):
         notional = NotionalDates.of(terms)
         # Each bond's first step ends before its issue, and is there only to start the second.
         first = notional.steps_to(issue) - 1
-        bond, step = ranges(first, notional.steps_to(maturity) + 2 - first)
+        bond, step = arrays.ranges(first, notional.steps_to(maturity) + 2 - first)
         ends = notional.dates(step, bond)
         kept = 1 + np.flatnonzero((ends > issue[bond])[1:] & (ends[:-1] < maturity[bond[1:]]))
         bond, step, starts, ends = bond[kept], step[kept], ends[kept - 1], ends[kept]
@@ -154,20 +145,16 @@ class _Dates(NamedTuple):
 
     def stepped(self, steps: pl.DataFrame) -> "_Dates":
         """Cut the periods where the rate changes, and give each its own."""
-        bond, day = steps["bond"].to_numpy(), day_numbers(steps["date"])
-        at = in_force(self.bond, self.start.astype(np.int64), bond, day)
+        bond, day = steps["bond"].to_numpy(), arrays.day_numbers(steps["date"])
+        at = arrays.in_force(self.bond, self.start.astype(np.int64), bond, day)
         cuts = (at != NOWHERE) & (self.start[at] < day) & (day < self.end[at])
         start = np.insert(self.start, at[cuts] + 1, day[cuts])
         source = np.insert(np.arange(len(self.bond)), at[cuts] + 1, at[cuts])
         cut = _Dates._make(column[source] for column in self)
-        step = in_force(bond, day, cut.bond, start.astype(np.int64))
-        return cut._replace(
-            start=start,
-            end=np.where(np.diff(source, append=NOWHERE) == 0, np.roll(start, -1), cut.end),
-            coupon_pct=np.where(
-                step == NOWHERE, cut.coupon_pct, steps["coupon_pct"].to_numpy()[step]
-            ),
-        )
+        step = arrays.in_force(bond, day, cut.bond, start.astype(np.int64))
+        end = np.where(np.diff(source, append=NOWHERE) == 0, np.roll(start, -1), cut.end)
+        coupon_pct = np.where(step == NOWHERE, cut.coupon_pct, steps["coupon_pct"].to_numpy()[step])
+        return cut._replace(start=start, end=end, coupon_pct=coupon_pct)
 
 
 def _ex_dividend_from(dates: _Dates, terms: pl.DataFrame, calendar: Calendars) -> Floats:

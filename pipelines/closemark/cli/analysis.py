@@ -15,8 +15,6 @@ from closemark.store.layout import Layout
 
 IndexId = Annotated[str, typer.Argument(metavar="INDEX")]
 Day = Annotated[date | None, day_option("--date", "Default: the index's last day.")]
-
-
 DateFormat = Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")]
 DecimalMark = Annotated[str | None, typer.Option(help='The decimal mark: "." or ",".')]
 Encoding = Annotated[str | None, typer.Option(help="Of text files, such as cp1252.")]
@@ -144,7 +142,6 @@ def analytics(
 
 
 def _mark_synthetic() -> None:
-
     from closemark.store.query import is_synthetic
 
     if is_synthetic(Layout(workspace_root())):

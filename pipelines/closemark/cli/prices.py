@@ -34,7 +34,7 @@ Restate = Annotated[
 ]
 
 
-class Outcome(StrEnum):
+class ChallengeOutcome(StrEnum):
     UPHELD = "upheld"
     REJECTED = "rejected"
     WITHDRAWN = "withdrawn"
@@ -59,9 +59,8 @@ def list_prices(
     if day and since and since > day:
         raise UsageError("--from cannot follow --date.")
     context = open_workspace()
-    queue = price_queue(
-        context, since or day, day, family=family, fixing=fixing, with_settled=settled
-    )
+    first = since or day
+    queue = price_queue(context, first, day, family=family, fixing=fixing, with_settled=settled)
     _show(context, queue, form, "The queue is empty. --from DATE looks at earlier days.")
 
 
@@ -125,7 +124,7 @@ def challenge(
     client: Annotated[str | None, typer.Option(help="Who makes the challenge.")] = None,
     received: Annotated[date | None, day_option("--received", "Default: today.")] = None,
     resolve: Annotated[int | None, typer.Option(metavar="ID", help="Settle this one.")] = None,
-    outcome: Annotated[Outcome | None, typer.Option(help="With --resolve.")] = None,
+    outcome: Annotated[ChallengeOutcome | None, typer.Option(help="With --resolve.")] = None,
     by: By = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -142,7 +141,7 @@ def challenge(
     elif resolve is not None and outcome and not has_details:
         log.resolve_challenge(context, resolve, outcome.value, reason, by)
         print(f"Challenge {resolve} is {outcome.value}.")
-        if outcome is Outcome.UPHELD:
+        if outcome is ChallengeOutcome.UPHELD:
             tell("No price has changed. `closemark prices override --restate` corrects one.")
     elif has_details or reason or resolve is not None or outcome:
         raise UsageError(

@@ -157,9 +157,7 @@ class Neighbours:
         """Like `_changes_bp`. Few offers are ever asked about, so only these are solved."""
         bonds = np.vstack([bond, near])
         before, after = (
-            _yields_pct(
-                *(column[day, bonds] for column in self._terms), self.offer[day, time, bonds]
-            )
+            _yields_pct(*(term[day, bonds] for term in self._terms), self.offer[day, time, bonds])
             for day, time in (np.divmod(moment, len(FIXINGS)) for moment in (since, now))
         )
         changes = 100 * (after - before)

@@ -62,14 +62,11 @@ def lay_out(
 
 def placed(rows: pl.DataFrame, days: pl.Series, isins: pl.Series) -> pl.DataFrame:
     """The rows whose date and isin are among these, ready for `cells_of`."""
-    return (
-        rows.with_columns(
-            bond=pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
-            time=pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical(),
-        )
-        .drop_nulls("bond")
-        .join(days.to_frame().with_row_index("day"), on="date")
+    rows = rows.with_columns(
+        bond=pl.col("isin").cast(pl.Enum(isins), strict=False).to_physical(),
+        time=pl.col("fixing").cast(pl.Enum(FIXINGS)).to_physical(),
     )
+    return rows.drop_nulls("bond").join(days.to_frame().with_row_index("day"), on="date")
 
 
 def cells_of(rows: pl.DataFrame) -> tuple[RowNumbers, ...]:

@@ -26,7 +26,7 @@ _DECISIONS = pl.Series([last_good.EXPLANATIONS.get(ruling, [None])[0] for ruling
 
 
 @dataclass(frozen=True)
-class Evidence:
+class QuoteEvidence:
     """All that a market's quotes are ruled on.
 
     The listing's days up to `after` are those of the standing quotes and late decisions.
@@ -74,14 +74,14 @@ def late_reviews(reviews: pl.DataFrame, standing: pl.DataFrame, after: date) -> 
 
 @dataclass(frozen=True)
 class Ruled:
-    evidence: Evidence
+    evidence: QuoteEvidence
     candidates: Candidates
     verdicts: Verdicts
     number: RowNumbers  # day x fixing x bond: the candidate there, or `NONE`
     good: GoodPrices
 
     @classmethod
-    def of(cls, evidence: Evidence, settings: PriceSettings) -> "Ruled":
+    def of(cls, evidence: QuoteEvidence, settings: PriceSettings) -> "Ruled":
         bid, offer, ruling = _reviewed(evidence, crossed_is_bad=settings.verify)
         possible = (bid > 0) & (bid <= offer)
         neighbours = Neighbours(
@@ -145,7 +145,7 @@ class Ruled:
         )
 
 
-def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Floats, Floats, Rulings]:
+def _reviewed(evidence: QuoteEvidence, *, crossed_is_bad: bool) -> tuple[Floats, Floats, Rulings]:
     """The prices as the operators left them, and the ruling on each if it breaches nothing."""
     quotes = evidence.quotes
     bid, offer, positive = quotes.bid.copy(), quotes.offer.copy(), (quotes.bid > 0)
@@ -172,7 +172,7 @@ def _reviewed(evidence: Evidence, *, crossed_is_bad: bool) -> tuple[Floats, Floa
     return bid, offer, ruling
 
 
-def _keep_standing(evidence: Evidence, bid: Floats, offer: Floats, ruling: Rulings) -> None:
+def _keep_standing(evidence: QuoteEvidence, bid: Floats, offer: Floats, ruling: Rulings) -> None:
     """Before the window, leave only the standing quotes, and the late decisions in their place."""
     late = np.zeros(ruling.shape, dtype=bool)
     if not evidence.reviews.is_empty():
@@ -187,7 +187,7 @@ def _keep_standing(evidence: Evidence, bid: Floats, offer: Floats, ruling: Rulin
         values[cells_of(standing)] = standing[name].to_numpy()
 
 
-def _candidates(evidence: Evidence, bid: Floats, offer: Floats, ruling: Rulings) -> Candidates:
+def _candidates(evidence: QuoteEvidence, bid: Floats, offer: Floats, ruling: Rulings) -> Candidates:
     days, fixings, bonds = ruling.shape
     is_candidate = (ruling != Ruling.ROLLED).reshape(days * fixings, bonds).T.copy()
     bond = np.repeat(np.arange(bonds), np.count_nonzero(is_candidate, axis=1))

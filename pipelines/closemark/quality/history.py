@@ -98,10 +98,9 @@ def with_repeats(days: pl.DataFrame, group: Sequence[str]) -> pl.DataFrame:
         moving_days=recently(2 * unchanged < compared), known_days=recently(compared > 0)
     )
     moving, known = pl.col("moving_days"), pl.col("known_days")
+    own = pl.col("fingerprint")
     older_twin = pl.coalesce(
-        pl.when(earlier("fingerprint", steps, RECENT) == pl.col("fingerprint")).then(
-            earlier("date", steps)
-        )
+        pl.when(earlier("fingerprint", steps, RECENT) == own).then(earlier("date", steps))
         for steps in range(2, _EARLIER_DAYS + 1)
     )
     # Prices that go round in a short cycle would have met themselves by then.

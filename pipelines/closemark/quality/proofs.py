@@ -138,13 +138,9 @@ def _return_is_the_sessions(evidence: Evidence) -> Iterator[pl.DataFrame]:
         return
     gain = pl.col("leveraged_return_pct") + pl.col("interest_income_pct")
     cost = pl.col("borrowing_cost_pct") + pl.col("rebalancing_cost_pct")
+    terms_bp = 1e4 * ((1 + (gain - cost) / 100).clip(lower_bound=0).product() - 1)
     sessions = (
-        evidence["short_sessions"]
-        .group_by(_DAY)
-        .agg(
-            terms_bp=1e4 * ((1 + (gain - cost) / 100).clip(lower_bound=0).product() - 1),
-            split_ratio=pl.max("split_ratio"),
-        )
+        evidence["short_sessions"].group_by(_DAY).agg(pl.max("split_ratio"), terms_bp=terms_bp)
     )
     level = pl.coalesce("total_return_level", "price_level")
     days = (
@@ -181,13 +177,9 @@ def _parts_add_up(evidence: Evidence) -> Iterator[pl.DataFrame]:
         )
         excess = pl.col("excess")
         all_there = (pl.col("index_id").list.len() > len(partition.parts)) & partition.complete
-        yield (
-            sums.filter((excess > WEIGHT_TOLERANCE) | (all_there & (excess < -WEIGHT_TOLERANCE)))
-            .explode("index_id")
-            .with_columns(
-                detail=pl.format(f"the parts of {partition.parent} come to {{}} of it", 1 + excess)
-            )
-        )
+        is_wrong = (excess > WEIGHT_TOLERANCE) | (all_there & (excess < -WEIGHT_TOLERANCE))
+        detail = pl.format(f"the parts of {partition.parent} come to {{}} of it", 1 + excess)
+        yield sums.filter(is_wrong).explode("index_id").with_columns(detail=detail)
 
 
 PROOFS: dict[str, Callable[[Evidence], Iterator[pl.DataFrame]]] = {

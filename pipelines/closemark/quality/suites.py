@@ -145,13 +145,12 @@ def _batch_definition() -> Any:
         ProgressBarsConfig,
     )
 
-    context = EphemeralDataContext(
-        DataContextConfig(
-            store_backend_defaults=InMemoryStoreBackendDefaults(),
-            analytics_enabled=False,
-            progress_bars=ProgressBarsConfig(globally=False),
-        )
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False),
     )
+    context = EphemeralDataContext(config)
     set_context(context)
     asset = context.data_sources.add_pandas("closemark").add_dataframe_asset("measures")
     return asset.add_batch_definition_whole_dataframe("all")

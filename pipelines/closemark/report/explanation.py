@@ -86,18 +86,15 @@ def explain_bond(
     if held.is_empty():
         sections = [Paragraph(f"{bond} did not earn the return of {index_id} on {day}.")]
     else:
-        figures = held.select(
-            "par", "weight", "clean_price", "accrued", "yield_pct", "price_decision"
-        )
-        sections = [Paragraph(f"{bond} was in {index_id} on {day}.", figures)]
+        figures = ("par", "weight", "clean_price", "accrued", "yield_pct", "price_decision")
+        sections = [Paragraph(f"{bond} was in {index_id} on {day}.", held.select(figures))]
     rules = pl.DataFrame([asdict(finding) for finding in verdict.findings])
     sections.append(Paragraph(f"The rules, on the data of {verdict.judged_on}:", rules))
     sections += [Paragraph(verdict.note)] * bool(verdict.note)
     if "official" in views["profiles"]["source"] or "held" in views["profiles"]["source"]:
         source = views["profiles"]["source"][0]
-        sections.append(
-            Paragraph(f"That month's profile was {source}, so the rules did not decide.")
-        )
+        text = f"That month's profile was {source}, so the rules did not decide."
+        sections.append(Paragraph(text))
 
     changes = views["profile_changes"].filter(pl.col("change") != "resize").sort("date")
     for some, tense in (
@@ -106,11 +103,8 @@ def explain_bond(
     ):
         for change in some.iter_rows(named=True):
             verb = "joined" if change["change"] == "add" else "left"
-            sections.append(
-                Paragraph(
-                    f"It {tense} {verb} at the close of {change['date']} ({change['reason']})."
-                )
-            )
+            text = f"It {tense} {verb} at the close of {change['date']} ({change['reason']})."
+            sections.append(Paragraph(text))
     if changes.filter(pl.col("date") >= day).is_empty():
         coming = f"at the close of {verdict.next_change_on} it {verdict.next_change}"
         outlook = coming if verdict.next_change_on else "time alone will not change its membership"

@@ -7,12 +7,11 @@ from typing import Any
 import polars as pl
 
 from closemark.families import OUTLINES
+from closemark.market.ratings import NOTCH
 from closemark.report import performance
 from closemark.report.charts import Chart, chart
 
 Row = dict[str, Any]
-
-_GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "CC", "C", "D")
 
 
 @dataclass(frozen=True)
@@ -125,10 +124,7 @@ def _by_maturity(row: Row) -> float:
 
 
 def _by_rating(row: Row) -> float:
-    rating = row["part"] or ""
-    grade = rating.rstrip("+-")
-    rank = _GRADES.index(grade) if grade in _GRADES else len(_GRADES)
-    return 3 * rank + rating.endswith("-") - rating.endswith("+")
+    return NOTCH.get(row["part"], len(NOTCH) + 1)
 
 
 def _by_weight(row: Row) -> float:

@@ -9,8 +9,8 @@ Frames = dict[str, pl.DataFrame]
 Conversion = Callable[[pl.DataFrame], pl.DataFrame]
 
 
-def _owned_by(column: str, **renamed: str) -> Conversion:
-    return lambda rows: rows.rename({"owner": column, **renamed})
+def _owned_by(column: str, *added: pl.Expr, **renamed: str) -> Conversion:
+    return lambda rows: rows.rename({"owner": column, **renamed}).with_columns(added)
 
 
 def _profiles(rows: pl.DataFrame) -> pl.DataFrame:
@@ -63,17 +63,11 @@ _SOURCES: dict[str, dict[str, tuple[str, Conversion] | None]] = {
         "closes": ("prices.last_prices", _owned_by("market")),
         "starts": ("selection.starts", _owned_by("index_id")),
         "members": ("selection.verdicts", _members),
-        "marks": (
-            "calculation.marks",
-            lambda rows: _owned_by("basis")(rows).with_columns(redeemed=False),
-        ),
+        "marks": ("calculation.marks", _owned_by("basis", pl.lit(False).alias("redeemed"))),
         "levels": ("calculation.levels", _owned_by("index_id")),
     },
     "card": {
-        "closes": (
-            "prices.last_prices",
-            lambda rows: _owned_by("market")(rows).with_columns(offer="bid"),
-        ),
+        "closes": ("prices.last_prices", _owned_by("market", pl.col("bid").alias("offer"))),
         "starts": ("fixing.starts", _owned_by("index_id")),
         "profiles": ("calculation.positions", _card_profiles),
         "selections": None,

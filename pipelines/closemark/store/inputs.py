@@ -123,12 +123,8 @@ def newest(contract: Contract, versions: pl.DataFrame) -> pl.DataFrame:
     # A part of a row is no row while the batch that gave the rest of it is hidden.
     needed = [c.name for c in contract.columns if c.required or c.default is not None]
     incomplete = pl.any_horizontal(pl.col(needed).is_null())
-    return pl.concat(
-        [
-            versions.join(replaced, on=key, how="anti", nulls_equal=True, maintain_order="left"),
-            merged.with_columns(deleted=deleted | incomplete).select(versions.columns),
-        ]
-    )
+    kept = versions.join(replaced, on=key, how="anti", nulls_equal=True, maintain_order="left")
+    return pl.concat([kept, merged.with_columns(deleted=deleted | incomplete)[versions.columns]])
 
 
 def _between(contract: Contract, first: date | None, last: date | None) -> pl.Expr:

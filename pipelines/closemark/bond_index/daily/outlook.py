@@ -46,13 +46,10 @@ def next_profiles(
         verdicts = membership.verdicts(screen, before, len(days))
         # A bond that joins is explained by the last verdict that kept it out.
         last_out = np.take_along_axis(verdicts, latest(~membership.holds(verdicts)), axis=0)[-1]
+        why = membership.why(last_out, verdicts[-1])
+        held_par = par * pl.Series(membership.holds(verdicts[-1]))
         profiles.append(
-            membership.why(last_out, verdicts[-1]).select(
-                index_id=pl.lit(index.id),
-                isin=bonds["isin"],
-                par=par * pl.Series(membership.holds(verdicts[-1])),
-                reason=_WHY,
-            )
+            why.select(index_id=pl.lit(index.id), isin=bonds["isin"], par=held_par, reason=_WHY)
         )
     return pl.concat(profiles)
 

@@ -85,7 +85,7 @@ def _next_verdicts(
 def explain(
     rules: MonthlyRules[Index], index: Index, feeds: Feeds, isin: str, day: date, results: Results
 ) -> Explanation:
-    """The rules on the day that fixed the holdings of `day`, and then on each later selection day."""
+    """Apply the rules as on the selection day behind `day`, and then on each later one."""
     timetable = rules.timetable(index, feeds)
     month, profile = _profile_held(timetable, day, results)
     source = profile["source"].first() or "held"
@@ -119,9 +119,8 @@ def explain(
     judged_on, repaid_on = keys[0].fixed_on, _repaid_on(index, timetable, maturity)
     if is_in and repaid_on < day:
         return Explanation(judged_on, found, note=f"It was repaid on {repaid_on}.")
-    verdicts = judge(rules, [index], keys, facts).filter(
-        pl.col("effective_date") > month_end(month)
-    )
+    is_later = pl.col("effective_date") > month_end(month)
+    verdicts = judge(rules, [index], keys, facts).filter(is_later)
     for effective_date, will_be_in, reason in _later_standings(index, isin, verdicts, feeds, day):
         close = timetable.calendar.shift(effective_date, -1)
         if will_be_in != is_in and close < repaid_on:

@@ -86,11 +86,10 @@ class _Selection:
         fixed = pl.concat(
             self.carried[n].select("index_id", MONTH) for n in ("profiles", "selections")
         )
-        months, starts = fixed.unique().rows(), carried_starts(self.window)
+        months = dict(fixed.group_by("index_id").agg(pl.col("month").unique()).iter_rows())
+        starts = carried_starts(self.window)
         schedules = [
-            Schedule(
-                i, self.selector, starts.get(i.id), {month for own, month in months if own == i.id}
-            )
+            Schedule(i, self.selector, starts.get(i.id), set(months.get(i.id, ())))
             for i in self.window.indexes
         ]
         self.selector.fix([key for schedule in schedules for key in schedule.due()])

@@ -30,13 +30,9 @@ LISTING = Rule(
     pl.col("is_listed"),
     words=("not a bond of this market", "a new issue"),
 )
+_KEPT = (f"in default, and kept for {_STAY}", "out of default")
 KEPT_IN_DEFAULT = {
-    "defaulted": Rule(
-        "performing",
-        "Canada 6.3.2",
-        ~pl.col("in_default"),
-        words=(f"in default, and kept for {_STAY}", "out of default"),
-    )
+    "defaulted": Rule("performing", "Canada 6.3.2", ~pl.col("in_default"), words=_KEPT)
 }
 
 

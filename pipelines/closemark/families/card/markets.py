@@ -33,9 +33,8 @@ def with_markets(rows: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
 
 def members(months: Sequence[date], markets: pl.DataFrame) -> pl.DataFrame:
     """A row with month, country and currency for each member of each month's universe."""
-    rows = pl.DataFrame({"month": sorted(months)}, {"month": pl.Date}).join(
-        markets.select("country").unique(), how="cross", maintain_order="left"
-    )
+    rows = pl.DataFrame({"month": sorted(months)}, {"month": pl.Date})
+    rows = rows.join(markets.select("country").unique(), how="cross", maintain_order="left")
     rows = with_markets(rows, markets).filter("member")
     return rows.select("month", "country", currency="local_currency")
 

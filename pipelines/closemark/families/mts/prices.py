@@ -21,7 +21,7 @@ from closemark.pricing.listing import Listing
 from closemark.pricing.quotes import FIXINGS, latest, lay_out
 from closemark.pricing.readiness import LAST_EXPECTED_DAYS_BEFORE_MATURITY, Readiness
 from closemark.pricing.reviews import reviews_for
-from closemark.pricing.ruled import Evidence, Ruled, late_reviews
+from closemark.pricing.ruled import QuoteEvidence, Ruled, late_reviews
 
 QUOTED = State("quoted_bonds")
 STANDING = State("standing_quotes")
@@ -81,7 +81,7 @@ PRICES_STEP = Step(
 
 def _evidence(
     window: Window[MtsIndex], terms: pl.DataFrame, carried: pl.Series, calculated: pl.DataFrame
-) -> Evidence:
+) -> QuoteEvidence:
     index, feeds = window.indexes[0], window.feeds
     calendar, standing = index.index_calendar(feeds), window.carried(STANDING).drop("market")
     # A bond that matured on a closed day is still priced on the next open one.
@@ -110,7 +110,7 @@ def _evidence(
     )
     if not window.settings.prices.verify:
         calculated, given = calculated.clear(), given.clear()
-    return Evidence(
+    return QuoteEvidence(
         listing=listing,
         after=window.after,
         alive=_alive(listing, calendar) | (days <= window.after).to_numpy()[:, np.newaxis],

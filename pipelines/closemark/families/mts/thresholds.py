@@ -38,16 +38,6 @@ def quarterly_thresholds(window: Window[MtsIndex]) -> Outcome[Thresholds]:
         quarters = [q for q in sorted(due["quarter"]) if q - span[0] >= timedelta(days=FEWEST_DAYS)]
     calculated = _calculated(index, feeds, calendar, quarters)
     new = pl.concat([carried.clear(), *map(THRESHOLDS.contract.conform, calculated)])
-    if span is None or not window.settings.prices.verify:
-        quarters = []
-    else:
-        quarters = [q for q in quarters if q - span[0] >= timedelta(days=FEWEST_DAYS)]
-    new = pl.concat(
-        [
-            carried.clear(),
-            *map(THRESHOLDS.contract.conform, _calculated(index, feeds, calendar, quarters)),
-        ]
-    )
 
     known = pl.concat([carried, new])
     checkpoints = pl.DataFrame({CHECKPOINT: window.checkpoints})

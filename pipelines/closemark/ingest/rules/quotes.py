@@ -67,14 +67,12 @@ def normal_thresholds(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl
 
 def thresholds(rows: pl.DataFrame, stored: Stored) -> list[Check]:
     """A threshold is for a known band, and only for what its kind varies by."""
+    has_both = pl.col("covered") & pl.col("country").is_not_null()
+    shared = "must be empty, since covered bonds of all countries share their thresholds"
     return [
         Check("band", ~pl.col("band").is_in(BANDS), f"is not one of {', '.join(BANDS)}"),
         Check("until", pl.col("until") < pl.col("date"), "is before the row's date"),
-        Check(
-            "country",
-            pl.col("covered") & pl.col("country").is_not_null(),
-            "must be empty, since covered bonds of all countries share their thresholds",
-        ),
+        Check("country", has_both, shared),
     ]
 
 

@@ -56,12 +56,9 @@ def universe(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     rows = rows.with_columns(date=pl.col("month").dt.month_start(), scope=pl.lit(""))
     carry = pl.col("carry_pct")
     past = _monthly(history.with_past(history.in_markets(rows, feeds), ["isin"], "carry_pct"))
-    is_out = pl.when(pl.col("last").abs() >= 0.2).then(
-        pl.all_horizontal(
-            history.times(carry.abs(), before.abs()) >= 30
-            for before in (pl.col("last"), pl.coalesce("prior", "last"))
-        )
-    )
+    earlier = (pl.col("last"), pl.coalesce("prior", "last"))
+    jumps = pl.all_horizontal(history.times(carry.abs(), before.abs()) >= 30 for before in earlier)
+    is_out = pl.when(pl.col("last").abs() >= 0.2).then(jumps)
     example = words("{} at {} after {}", "isin", carry, "last")
     return [
         *_lists(rows, feeds),

@@ -191,14 +191,9 @@ class Merger:
         )
         later = pl.concat(part.select(published.columns) for part in parts)
         lost = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
-        return MergedTable(
-            contract,
-            year,
-            None if moved.rows.is_empty() else moved,
-            pl.concat([earlier, _in_order(contract, later)]),
-            len(rows.filter(verdict == "added")),
-            lost.select(published.columns),
-        )
+        content = pl.concat([earlier, _in_order(contract, later)])
+        changes, count = moved if len(moved.rows) else None, len(rows.filter(verdict="added"))
+        return MergedTable(contract, year, changes, content, count, lost[published.columns])
 
     def _note_levels(self, results: Sequence[Calculated]) -> None:
         for result in (result for result in results if "index_levels" in result.tables):

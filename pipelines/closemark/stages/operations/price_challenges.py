@@ -68,9 +68,8 @@ def resolve_challenge(
     with context.layout.lock():
         row = challenges(context).filter(challenge_id=challenge_id)
         if row.is_empty():
-            raise UsageError(
-                f"There is no challenge {challenge_id}. `closemark prices challenge` lists them."
-            )
+            advice = "`closemark prices challenge` lists them."
+            raise UsageError(f"There is no challenge {challenge_id}. {advice}")
         resolved = row.with_columns(
             outcome=pl.lit(outcome),
             resolution=pl.lit(required_reason(resolution)),

@@ -17,6 +17,7 @@ from closemark.store.results import Published
 
 _QUOTE = ["date", "fixing", "family", "isin"]
 _BOND_DAY = ["date", "family", "isin"]
+_SHOWN = ("decision", "quoted_price", "used_price", "impact_bp", "index_id", "reason")
 _SETTLED = ("accepted", "overridden")
 # An index that is further behind than this has no holdings that say anything of a day.
 _STALE_AFTER = timedelta(days=31)
@@ -64,13 +65,9 @@ def price_queue(
     queue = rows.sort(*_QUOTE, "market").unique(_QUOTE, keep="first").collect()
     if not with_settled:
         queue = _undecided(queue, stored_inputs(context).rows("price_reviews"))
-    return (
-        queue.join(_impacts(latest, queue), on=_QUOTE, how="left")
-        .sort(-pl.col("impact_bp").fill_null(0.0), pl.col("fixing") != CLOSE, *_QUOTE)
-        .select(
-            *_QUOTE, "decision", "quoted_price", "used_price", "impact_bp", "index_id", "reason"
-        )
-    )
+    queue = queue.join(_impacts(latest, queue), on=_QUOTE, how="left")
+    queue = queue.sort(-pl.col("impact_bp").fill_null(0.0), pl.col("fixing") != CLOSE, *_QUOTE)
+    return queue.select(*_QUOTE, *_SHOWN)
 
 
 def _days_in_hand(rows: pl.LazyFrame, latest: Manifest, published: Manifest) -> Iterator[pl.Expr]:

@@ -79,7 +79,8 @@ def _awaits_a_run(batch: Batch, manifest: Manifest) -> bool:
 def status(context: Context) -> Status:
     manifest, ledger = current_manifest(context.layout), context.ledger
     notes = {row.index_id: row.note for row in ledger.all(IndexNote)}
-    files = ledger.all(InboxFile, InboxFile.state != "stored")
+    unstored = ledger.all(InboxFile, InboxFile.state != "stored")
+    files = [file for file in unstored if (context.layout.inbox / file.path).exists()]
     judged = min([manifest.last_batch_id, *(f.judged_batch_id for f in manifest.families.values())])
     batches = ledger.batches_from(min([judged, *(rows.batch_id for rows in manifest.pending_rows)]))
     indexes = [
@@ -95,9 +96,6 @@ def status(context: Context) -> Status:
         for index_id, known in record.indexes.items()
         if known.through or index_id in notes
     ]
-
-    files = [file for file in files if (context.layout.inbox / file.path).exists()]
-
     unknown = sorted({row.isin for row in ledger.all(BondWithoutTerms) if row.feed == "prices"})
     unseen = [b.path for b in batches.after(judged) if b.rows_stored and _awaits_a_run(b, manifest)]
     attention = {
