@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo airflow bench test lint lock
+.PHONY: install demo airflow bench test test-quick lint lock
 
 install: .venv/installed
 
@@ -28,7 +29,10 @@ bench: install
 	$(BIN)/python -m benchmarks $(MEASURES)
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+test-quick: install
+	$(PYTEST) -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .

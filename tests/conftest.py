@@ -17,10 +17,26 @@ def demo(tmp_path_factory):
 
 # Files go to the workers in this order, so that no long one is left to run alone at the end.
 LONGEST = (
-*("test_cluster.py", "test_upgrades.py", "test_runs.py"),
-*("test_corrections.py", "test_crashes.py"),
+    *("dags/test_cluster", "stages/test_upgrades", "dags/test_runs"),
+    *("stages/test_corrections", "stages/test_crashes"),
+)
+# `make test-quick` leaves out those, the tests that use `demo`, and these files and folders.
+SLOW = (
+    *("dags/", "test_packaging", "families/test_new_family", "families/short/test_pipeline"),
+    *("pricing/test_commands", "quality/test_gate", "quality/test_honest_data"),
+    *("stages/test_beneath", "stages/test_workers", "store/test_postgres", "store/test_years"),
+    *("store/test_packs", "store/test_released_formats", "store/test_warehouse"),
+    *("stages/test_windows", "families/canada_hy/test_workspace"),
 )
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name not in LONGEST)
+    for item in items:
+        if "demo" in item.fixturenames or is_among(item, LONGEST + SLOW):
+            item.add_marker("slow")
+    items.sort(key=lambda item: not is_among(item, LONGEST))
+
+
+def is_among(item, names):
+    return item.nodeid.removeprefix("tests/").startswith(names)
