@@ -9,7 +9,7 @@ from closemark.market import calendars
 from closemark.stages.run import versions
 
 
-def _scaled(column, factor):
+def scaled(column, factor):
     def change(monkeypatch):
         analytics = marks._with_analytics
 
@@ -23,8 +23,8 @@ def _scaled(column, factor):
 
 
 FORMULAS = {
-    "accrued": _scaled("accrued", 1.05),  # which moves every bond index's levels
-    "durations": _scaled("macaulay_duration", 1.01),  # which moves no level
+    "accrued": scaled("accrued", 1.05),  # which moves every bond index's levels
+    "durations": scaled("macaulay_duration", 1.01),  # which moves no level
 }
 
 

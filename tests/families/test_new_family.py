@@ -90,4 +90,4 @@ def test_it_has_the_tools_of_a_built_in_family(closemark, backfilled):
     assert "at the close of 2024-01-31 (Rule 1: fails minimum maturity)" in why
     closemark(backfilled, "verify")
     closemark(backfilled, "report")
-    assert "Equal Par" in (backfilled.path / "reports" / "EQUAL-PAR.html").read_text()
+    assert "Equal Par" in (backfilled.path / "reports/factsheets/EQUAL-PAR.html").read_text()

@@ -21,7 +21,7 @@ from closemark.core.dates import DAY
 from closemark.stages.run import versions
 from tests.four_families import CONFIG, LAST, deliver, small_market
 from tests.support import REPOSITORY, assert_same_bits, cli, day, make_workspace, published, send
-from tests.upgrades import FORMULAS, holiday, upgrade
+from tests.upgrades import FORMULAS, holiday, scaled, upgrade
 
 MID_MONTH = day("2024-02-20")
 
@@ -314,3 +314,29 @@ def test_every_library_that_the_calculation_imports_has_its_version_noted():
     libraries = {packages_distributions()[name][0] for name in outside}
     assert {"holidays", "highspy"} <= libraries
     assert libraries - {"pydantic"} <= versions.software().keys()  # which only reads definitions
+
+
+def test_a_restated_index_is_replaced_whole_though_some_rows_hardly_move(
+    workspace, backfill, monkeypatch
+):
+    """Rows that kept their old bits beside new ones would no longer add up."""
+    upgrade(monkeypatch, scaled("accrued", 1 + 1e-7))
+    assert len(upgrades(workspace.run(MID_MONTH))) == 3
+    workspace.restate("A slight change")
+    tables = (days(published(each), day("2024-02-05")) for each in (workspace, backfill(MID_MONTH)))
+    assert_same_bits(*tables)
+
+
+def test_restating_from_a_day_takes_it_up_from_there_and_no_earlier(workspace, monkeypatch):
+    history, first = published(workspace), day("2024-02-07")
+    upgrade(monkeypatch, FORMULAS["accrued"])
+    result = cli("restate", "--from", first, "--reason", "The new accrual", workspace=workspace)
+    assert result.code == 0, result.err
+    assert_same_bits(days(published(workspace), last=first - DAY), days(history, last=first - DAY))
+    restated = workspace.query("SELECT min(date) FROM restatements GROUP BY index_id")
+    assert restated.to_series().to_list() == [first] * 5
+
+    night = workspace.run()
+    assert night.errors == []
+    assert ["less the days since restated" in line for line in upgrades(night)] == [True] * 3
+    assert workspace.verify().errors == []

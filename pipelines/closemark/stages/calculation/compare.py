@@ -23,11 +23,11 @@ class Comparison:
 
     contract: Contract
     rows: pl.DataFrame
-    exact: bool
+    exact: bool | pl.Expr  # the rows that are compared to the bit, and not to the tolerance
 
     @classmethod
     def of(
-        cls, contract: Contract, old: pl.DataFrame, new: pl.DataFrame, *, exact: bool
+        cls, contract: Contract, old: pl.DataFrame, new: pl.DataFrame, *, exact: bool | pl.Expr
     ) -> "Comparison":
         key = contract.key
         both = new.with_columns(_is_new=True).join(
@@ -102,10 +102,10 @@ def only_added(contract: Contract, old: pl.DataFrame, new: pl.DataFrame) -> pl.D
     return new.filter(is_later) if is_same else None
 
 
-def differs(column: Column, exact: bool) -> pl.Expr:
+def differs(column: Column, exact: bool | pl.Expr) -> pl.Expr:
     new, old = pl.col(column.name), pl.col(OLD + column.name)
-    if exact or not column.dtype.is_float():
+    if exact is True or not column.dtype.is_float():
         return new.ne_missing(old)
     size = pl.col(_LARGEST + column.compared_to) if column.compared_to else old.abs()
     close = (new - old).abs() <= RELATIVE_TOLERANCE * size.clip(lower_bound=1.0)
-    return new.ne_missing(old) & ~close.fill_null(False)
+    return new.ne_missing(old) & (~close.fill_null(False) | exact)

@@ -48,6 +48,7 @@ class Merger:
     # The first and last day of the levels calculated for each index.
     calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
     _ceased: set[str] = field(default_factory=set)
+    _restated: list[Span] = field(default_factory=list)
 
     def fresh(self, results: Sequence[Calculated]) -> Frames:
         """Of a year's results, each table's rows that count."""
@@ -63,8 +64,19 @@ class Merger:
         return tables
 
     def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
+        """From its first moved day an index takes all new bits, or old and new would not add up."""
+        plan, tables = self.engine.plan, self.fresh(results)
+        if plan.restating and not plan.exact:
+            for moved in (table.moved for table in self._merged(year, tables) if table.moved):
+                firsts = moved.rows.group_by(moved.contract.properties["owner"]).agg(pl.min("date"))
+                for owner, day in firsts.drop_nulls().rows():
+                    owners = self._owners(owner) if owner in plan.record.indexes else {owner}
+                    self._restated.append((owners, day, date.max))
+        return self._merged(year, tables)
+
+    def _merged(self, year: int, tables: Frames) -> Iterator[MergedTable]:
         engine = self.engine
-        for name, fresh in self.fresh(results).items():
+        for name, fresh in tables.items():
             contract = contracts.table(name)
             files = Year(table_prefix(name, engine.family.name), year)
             published = files.read(engine.base, engine.plan.first_day)
@@ -173,10 +185,11 @@ class Merger:
             content = pl.concat([earlier, _in_order(contract, later)]) if len(added) else None
             return MergedTable(contract, year, None, content, len(added))
 
-        comparison = as_published = Comparison.of(contract, old, new, exact=plan.exact)
+        exact = plan.exact or _within(contract.properties["owner"], self._restated)
+        comparison = as_published = Comparison.of(contract, old, new, exact=exact)
         if "supersedes" in contract.properties:
             by_then = _current(contract, fresh.filter(is_closed))
-            as_published = Comparison.of(contract, old, by_then, exact=plan.exact)
+            as_published = Comparison.of(contract, old, by_then, exact=exact)
         moved = as_published.moved(is_closed)
 
         verdict, rows = pl.col("verdict"), comparison.rows

@@ -23,11 +23,13 @@ LISTED_TABLES = ("index_levels", "index_fixings", "index_analytics")
 def apply_pending(reviser: Reviser, order: Restate) -> list[str]:
     """Returns what was applied, in words for the notice."""
     record, applied = reviser.record, []
-    standing = record.last_dates
+    standing, since = record.last_dates, reviser.run.pin.request.since
     if order.batch_ids:
         due = [r for r, rows in record.about(LateRows) if rows.batch_id in order.batch_ids]
     else:
         due = [revision for revision in record.revisions if revision.is_pending]
+    if since and not order.forward:  # which takes up an upgrade from that day, and no earlier
+        due = [revision for revision in due if not isinstance(revision.subject, Upgrade)]
     # An upgrade goes first, so that no other revision has to go on from the days that it kept.
     for revision in sorted(due, key=lambda each: not isinstance(each.subject, Upgrade)):
         what = for_clients(reviser.family, record, revision)
@@ -40,7 +42,7 @@ def apply_pending(reviser: Reviser, order: Restate) -> list[str]:
             applied += [f"{what}, throughout.", *reopen(reviser, again_from)]
     if not order.forward:
         reviser.calculate_again(standing)  # whatever else, the month to date is checked to the bit
-        if since := reviser.run.pin.request.since:
+        if since:
             applied += reopen(reviser, dict.fromkeys(standing, since))
     return list(dict.fromkeys(applied))
 

@@ -27,6 +27,7 @@ from closemark.store.results import Writer
 from closemark.store.revisions import LateRows, NewKeys, Revision, Upgrade
 
 _LABELS = {"name", "parent"}  # keys of an index that no figure depends on
+_PARTLY = ", less the days since restated"
 
 
 @dataclass
@@ -115,6 +116,8 @@ class Reviser:
             hand_over(self.run, self.plan().without_upgrade(), earlier, self.writer)
             self.calculate_again({i: day + DAY for i, day in earlier.items()})
             upgrade.kept_through = {i: d for i, d in kept.items() if i not in reopened} | earlier
+            if reopened:
+                upgrade.size = upgrade.size.removesuffix(_PARTLY) + _PARTLY
             if not upgrade.kept_through:
                 self.record.revisions.remove(revision)
 
