@@ -48,7 +48,7 @@ class Merger:
     # The first and last day of the levels calculated for each index.
     calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
     _ceased: set[str] = field(default_factory=set)
-    _restated: list[Span] = field(default_factory=list)
+    _moved_days: dict[str, set[date]] = field(default_factory=dict)  # by owner, in a restatement
 
     def fresh(self, results: Sequence[Calculated]) -> Frames:
         """Of a year's results, each table's rows that count."""
@@ -64,14 +64,14 @@ class Merger:
         return tables
 
     def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
-        """From its first moved day an index takes all new bits, or old and new would not add up."""
+        """A restated day of an index takes all of its new bits, or old and new would not add up."""
         plan, tables = self.engine.plan, self.fresh(results)
         if plan.restating and not plan.exact:
             for moved in (table.moved for table in self._merged(year, tables) if table.moved):
-                firsts = moved.rows.group_by(moved.contract.properties["owner"]).agg(pl.min("date"))
-                for owner, day in firsts.drop_nulls().rows():
-                    owners = self._owners(owner) if owner in plan.record.indexes else {owner}
-                    self._restated.append((owners, day, date.max))
+                by_owner = moved.rows.group_by(moved.contract.properties["owner"])
+                for owner, days in by_owner.agg(pl.col("date").unique()).drop_nulls().rows():
+                    for each in self._owners(owner) if owner in plan.record.indexes else [owner]:
+                        self._moved_days.setdefault(each, set()).update(days)
         return self._merged(year, tables)
 
     def _merged(self, year: int, tables: Frames) -> Iterator[MergedTable]:
@@ -185,7 +185,9 @@ class Merger:
             content = pl.concat([earlier, _in_order(contract, later)]) if len(added) else None
             return MergedTable(contract, year, None, content, len(added))
 
-        exact = plan.exact or _within(contract.properties["owner"], self._restated)
+        owner, day = pl.col(contract.properties["owner"]), pl.col("date")
+        restated = (owner.eq(i) & day.is_in(sorted(days)) for i, days in self._moved_days.items())
+        exact = plan.exact or pl.any_horizontal(False, *restated).fill_null(False)
         comparison = as_published = Comparison.of(contract, old, new, exact=exact)
         if "supersedes" in contract.properties:
             by_then = _current(contract, fresh.filter(is_closed))
