@@ -24,13 +24,14 @@ def sinks(schedules: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame(schema=_SINKS)
     left = PAR - pl.col("value").cum_sum().over("isin")
     after = pl.col("left_after_pct")
-    sinks = schedules.filter(kind="sink").sort("isin", "date")
-    sinks = sinks.with_columns(
-        left_after_pct=pl.when(left.abs() > SINK_ROUNDING_PCT).then(left).otherwise(0)
+    rounded = pl.when(left.abs() > SINK_ROUNDING_PCT).then(left).otherwise(0)
+    return (
+        schedules.filter(kind="sink")
+        .sort("isin", "date")
+        .with_columns(left_after_pct=rounded)
+        .with_columns(left_before_pct=after.shift(fill_value=PAR).over("isin"))
+        .select(list(_SINKS))
     )
-    return sinks.with_columns(left_before_pct=after.shift(fill_value=PAR).over("isin"))[
-        list(_SINKS)
-    ]
 
 
 def with_schedules(terms: pl.DataFrame, schedules: pl.DataFrame) -> pl.DataFrame:

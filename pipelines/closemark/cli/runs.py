@@ -5,7 +5,7 @@ import shutil
 import sys
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,11 +18,17 @@ if TYPE_CHECKING:
     import polars as pl
 
     from closemark.stages.pipeline.finish import RunReport
+    from closemark.stages.run.run import Request
 
 Families = Annotated[list[str] | None, typer.Option("--family", help="Only this family.")]
 Indexes = Annotated[list[str] | None, typer.Option("--index", help="Only this index or pattern.")]
-_ROLL = "Carry the last prices over days that are not ready, and mark them indicative."
-Roll = Annotated[bool, typer.Option("--roll-missing-days", help=_ROLL)]
+Roll = Annotated[
+    bool,
+    typer.Option(
+        "--roll-missing-days",
+        help="Carry the last prices over days that are not ready, and mark them indicative.",
+    ),
+]
 
 _DEMO_HEADLINES = (
     *("MTS-BROAD", "MTS-BROAD-1-3Y", "MTS-BROAD-15Y-PLUS", "MTS-BROAD-IG", "MTS-BROAD-MID"),
@@ -53,7 +59,16 @@ def run(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Ingest, bring each index up to a day, and publish."""
-    _execute(form, families, indexes, roll_missing_days, through=day, publish=not no_publish)
+    from closemark.stages.run.run import Request
+
+    request = Request(
+        through=day,
+        publish=not no_publish,
+        families=families or [],
+        indexes=indexes or [],
+        roll_missing_days=roll_missing_days,
+    )
+    _execute(request, form)
 
 
 @command()
@@ -68,8 +83,17 @@ def backfill(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Calculate each index from its base date, or where it stands. No published figure moves."""
-    days = {"since": since, "through": through}
-    _execute(form, families, indexes, roll_missing_days, command="backfill", **days)
+    from closemark.stages.run.run import Request
+
+    request = Request(
+        command="backfill",
+        since=since,
+        through=through,
+        families=families or [],
+        indexes=indexes or [],
+        roll_missing_days=roll_missing_days,
+    )
+    _execute(request, form)
 
 
 @command()
@@ -114,13 +138,9 @@ def _invoked_as() -> str:
     return "closemark" if shutil.which("closemark") == sys.argv[0] else shlex.quote(sys.argv[0])
 
 
-def _execute(form: Format, families: Families, indexes: Indexes, roll: bool, **keys: Any) -> None:
+def _execute(request: "Request", form: Format) -> None:
     from closemark.stages.pipeline.sequence import run_pipeline
-    from closemark.stages.run.run import Request
 
-    request = Request(
-        families=families or [], indexes=indexes or [], roll_missing_days=roll, **keys
-    )
     context = open_workspace()
     report = run_pipeline(context, request, track)
     _print_results(report, report.closes, form)

@@ -25,8 +25,9 @@ def match_headings(headings: Sequence[str], reading: Reading) -> dict[str, int]:
         for name in mapped.get(column, own):
             # Punctuation may be all that tells two of a vendor's headings apart.
             if name in headings or (squash(name) and squash(name) in squashed):
-                names, wanted = (headings, name) if name in headings else (squashed, squash(name))
-                found[column] = names.index(wanted)
+                found[column] = (
+                    headings.index(name) if name in headings else squashed.index(squash(name))
+                )
                 break
     return found
 
@@ -56,11 +57,13 @@ def feed_columns(table: Table, reading: Reading) -> tuple[pl.DataFrame, int]:
             raise DataError(
                 f"{table.where}, header: the ecb layout has a column for each currency."
             )
-        by_currency = (
-            rows.select(ROW, *named, quote=pl.lit(name), spot=pl.col(str(position)))
-            for position, name in currencies.items()
+        rows = pl.concat(
+            [
+                rows.select(ROW, *named, quote=pl.lit(name), spot=pl.col(str(position)))
+                for position, name in currencies.items()
+            ],
+            how="vertical_relaxed",
         )
-        rows = pl.concat(by_currency, how="vertical_relaxed")
     else:
         rows = rows.select(ROW, *named)
     rows = _without_blank_rows(rows, table.where)

@@ -3,18 +3,17 @@
 import gzip
 import io
 import lzma
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePosixPath
 
 from closemark.core.errors import DataError
 from closemark.ingest import limits
 
 GZIP = b"\x1f\x8b"
 _CHUNK = 1 << 24
-_HIDDEN = re.compile(r"^__MACOSX/|(^|/)(\.|~\$)[^/]*$")
 
 
 @contextmanager
@@ -47,5 +46,12 @@ def open_zip(content: bytes, where: str) -> zipfile.ZipFile:
 def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     """In name order, without folders and what macOS adds."""
     files = (info for info in archive.infolist() if not info.is_dir())
-    shown = (info for info in files if not _HIDDEN.search(info.filename))
-    return sorted(shown, key=lambda info: info.filename)
+    return sorted(
+        (
+            info
+            for info in files
+            if not PurePosixPath(info.filename).name.startswith((".", "~$"))
+            and not info.filename.startswith("__MACOSX/")
+        ),
+        key=lambda info: info.filename,
+    )

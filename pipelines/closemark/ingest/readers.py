@@ -16,8 +16,16 @@ from closemark.ingest.reading import Reading, Table
 
 _PARQUET, _OLD_OFFICE = b"PAR1", b"\xd0\xcf\x11\xe0"
 _TABLE_SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".dat", ".parquet"),
-    *(".xlsx", ".xlsm", ".xls", ".gz", ".zip"),
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".parquet",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".gz",
+    ".zip",
 )
 
 

@@ -147,8 +147,19 @@ def _worded(
         more = f"; and {count - _EXAMPLES:,} more" if count > _EXAMPLES else ""
         verdict = verdicts[value]
         message = f"{verdict.description} ({'; '.join(examples)}{more})"
-        rows_meant = market, scope, day, max(day, until or day)
-        yield Found(feed, measure.name, *rows_meant, verdict.severity, value, message, batch_ids)
+        until = max(day, until or day)
+        yield Found(
+            feed,
+            measure.name,
+            market,
+            scope,
+            day,
+            until,
+            verdict.severity,
+            value,
+            message,
+            batch_ids,
+        )
 
 
 def _merged(one: Found, other: Found) -> Found:

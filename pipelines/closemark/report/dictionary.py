@@ -22,7 +22,10 @@ def data_dictionary(columns: pl.DataFrame) -> str:
     parts = [_INTRODUCTION]
     for (view, purpose), rows in columns.group_by("view_name", "purpose", maintain_order=True):
         lines = [
-            f"## `{view}`\n\n{purpose}\n",
+            f"## `{view}`",
+            "",
+            purpose,
+            "",
             "| Column | Type | Meaning |",
             "| --- | --- | --- |",
         ]

@@ -9,15 +9,20 @@ from types import ModuleType
 from typing import Any
 
 _STAGES = "closemark.stages."
-_MOVED = (
-    *("intake.ingest", "pipeline.finish", "pipeline.publish", "queries.analytics", "run.context"),
-    *("operations.corrections", "operations.report", "operations.status", "operations.verify"),
-)
-_MODULES = {name.split(".")[1]: name for name in _MOVED} | {
+_MODULES = {
+    "analytics": "queries.analytics",
+    "context": "run.context",
+    "corrections": "operations.corrections",
+    "finish": "pipeline.finish",
+    "ingest": "intake.ingest",
+    "publish": "pipeline.publish",
+    "report": "operations.report",
     "schedule_clock": "scheduling.clock",
     "schedule_feeds": "scheduling.feeds",
     "schedule_outline": "scheduling.outline",
     "schedule_stages": "scheduling.tasks",
+    "status": "operations.status",
+    "verify": "operations.verify",
 }
 
 

@@ -168,7 +168,7 @@ def test_where_an_index_starts():
         index("LATE-PRICES"),
         index("SUNDAY", base_date="2024-06-30", **fixed),
         index("MID-MONTH", base_date="2024-06-12", **fixed),
-        index("AFTER-PROFILE_KEY", base_date="2024-06-26", **fixed),
+        index("AFTER-FIXING", base_date="2024-06-26", **fixed),
         index("SATURDAY", base_date="2024-06-15", **fixed),
         index("UNPRICED", base_date="2024-04-30", **fixed),
     ]
@@ -180,7 +180,7 @@ def test_where_an_index_starts():
         "LATE-PRICES": ("2024-05-31", 100.0),
         "SUNDAY": ("2024-06-28", 250.0),
         "MID-MONTH": ("2024-06-12", 250.0),
-        "AFTER-PROFILE_KEY": ("2024-06-26", 250.0),
+        "AFTER-FIXING": ("2024-06-26", 250.0),
     }
     assert "Set base_date to 2024-06-14" in result.stops["SATURDAY"].reason
     assert "has no priced profile" in result.stops["UNPRICED"].reason

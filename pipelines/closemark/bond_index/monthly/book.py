@@ -23,7 +23,7 @@ _LIST = (*INDEX_MONTH, "kind")
 def official_profiles(feeds: Feeds, first: date) -> pl.DataFrame:
     """The rows of that feed from the month of `first` on, each with the first of its `month`."""
     rows = feeds.rows("official_profiles", month_start(first))
-    return rows.with_columns(month=pl.col("effective_date").dt.month_start())
+    return rows.with_columns(MONTH)
 
 
 def last_word(profiles: pl.DataFrame) -> pl.DataFrame:

@@ -74,11 +74,16 @@ def _series(broad: MtsIndex) -> list[MtsIndex]:
         names = {"id": f"{broad.id}-{id_suffix}", "name": f"{broad.name} {name_suffix}"}
         return MtsIndex.model_validate(broad.model_dump() | names | keys)
 
-    def band(low: int, high: int | None) -> MtsIndex:
-        names = [f"{low}-{high}Y"] * 2 if high else [f"{low}Y-PLUS", f"{low}Y+"]
-        return variant(*names, min_years=low, max_years=high, parent=broad.id)
-
-    bands = [band(low, high) for low, high in _BANDS]
+    bands = [
+        variant(
+            f"{low}-{high}Y" if high else f"{low}Y-PLUS",
+            f"{low}-{high}Y" if high else f"{low}Y+",
+            min_years=low,
+            max_years=high,
+            parent=broad.id,
+        )
+        for low, high in _BANDS
+    ]
     return [broad, *bands, variant("MID", "Mid", price_side="mid", parent=None)]
 
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from closemark.core.lookup import left_join
 from closemark.ingest.faults import Check, Stored
 from closemark.market.calendars import CALENDARS
 from closemark.market.countries import HOMES
@@ -22,7 +23,7 @@ def normal_ratings(rows: pl.DataFrame, where: str, warnings: list[str]) -> pl.Da
         {"agency": pl.String, "rating": pl.String, "_grade": pl.String, "_marked": pl.Boolean},
         orient="row",
     )
-    rows = rows.join(spellings, on=["agency", "rating"], how="left", maintain_order="left")
+    rows = left_join(rows, spellings, ["agency", "rating"])
     if spellings["_marked"].any():
         stated = pl.col("solicited") if "solicited" in rows.columns else None
         rows = rows.with_columns(solicited=pl.when("_marked").then(False).otherwise(stated))

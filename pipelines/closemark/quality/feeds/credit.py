@@ -52,11 +52,10 @@ def events(rows: pl.DataFrame, feeds: Feeds) -> list[Sheet]:
     event, price, amount = pl.col("event"), pl.col("price"), pl.col("amount")
     sizes = feeds.rows("amounts").select("isin", "outstanding", sized_on="date").sort("sized_on")
     eve = pl.col("date") - timedelta(days=1)
-    rows = rows.with_columns(defaults=(event == "default").cum_sum().over("isin"), eve=eve).sort(
-        "eve"
-    )
-    rows = rows.join_asof(
-        sizes, left_on="eve", right_on="sized_on", by="isin", check_sortedness=False
+    rows = (
+        rows.with_columns(defaults=(event == "default").cum_sum().over("isin"), eve=eve)
+        .sort("eve")
+        .join_asof(sizes, left_on="eve", right_on="sized_on", by="isin", check_sortedness=False)
     )
     is_paid = event.is_in(["call", "tender"])
     told = words("{} of {}", event, "isin")

@@ -26,6 +26,7 @@ from closemark.store.results import PUBLICATION, stamp, state_file, table_prefix
 from closemark.store.years import Year
 
 Span = tuple[Set[str], date, date]  # owners, and their first and last day
+DaysByOwner = dict[str, set[date]]
 _LONG_ROWS = 5_000
 
 
@@ -48,7 +49,6 @@ class Merger:
     # The first and last day of the levels calculated for each index.
     calculated: dict[str, tuple[date, date]] = field(default_factory=dict)
     _ceased: set[str] = field(default_factory=set)
-    _moved_days: dict[str, set[date]] = field(default_factory=dict)  # by owner, in a restatement
 
     def fresh(self, results: Sequence[Calculated]) -> Frames:
         """Of a year's results, each table's rows that count."""
@@ -63,25 +63,36 @@ class Merger:
                 tables[name] = tables[name].unique(contract.key)
         return tables
 
-    def tables(self, year: int, results: Sequence[Calculated]) -> Iterator[MergedTable]:
+    def tables(self, year: int, results: Sequence[Calculated]) -> Iterable[MergedTable]:
         """A restated day of an index takes all of its new bits, or old and new would not add up."""
         plan, tables = self.engine.plan, self.fresh(results)
-        if plan.restating and not plan.exact:
-            for moved in (table.moved for table in self._merged(year, tables) if table.moved):
-                by_owner = moved.rows.group_by(moved.contract.properties["owner"])
-                for owner, days in by_owner.agg(pl.col("date").unique()).drop_nulls().rows():
-                    for each in self._owners(owner) if owner in plan.record.indexes else [owner]:
-                        self._moved_days.setdefault(each, set()).update(days)
-        return self._merged(year, tables)
+        if plan.exact or not plan.restating:
+            return self._merged(year, tables, {})
+        merged = list(self._merged(year, tables, {}))
+        moved_days = self._moved_days(table.moved for table in merged if table.moved)
+        return self._merged(year, tables, moved_days) if moved_days else merged
 
-    def _merged(self, year: int, tables: Frames) -> Iterator[MergedTable]:
+    def _moved_days(self, comparisons: Iterable[Comparison]) -> DaysByOwner:
+        """An index's days count for the owners whose rows it shares, too."""
+        found: DaysByOwner = defaultdict(set)
+        for moved in comparisons:
+            by_owner = moved.rows.group_by(moved.contract.properties["owner"])
+            for owner, days in by_owner.agg(pl.col("date").unique()).drop_nulls().rows():
+                is_index = owner in self.engine.plan.record.indexes
+                for each in self._owners(owner) if is_index else [owner]:
+                    found[each].update(days)
+        return found
+
+    def _merged(self, year: int, tables: Frames, to_the_bit: DaysByOwner) -> Iterator[MergedTable]:
         engine = self.engine
         for name, fresh in tables.items():
             contract = contracts.table(name)
             files = Year(table_prefix(name, engine.family.name), year)
             published = files.read(engine.base, engine.plan.first_day)
             filled = self._filled(contract, published, fresh) if engine.plan.filling else None
-            merged = self._merge(contract, files, published if filled is None else filled, fresh)
+            old = published if filled is None else filled
+            exact = engine.plan.exact or _on_days(contract.properties["owner"], to_the_bit)
+            merged = self._merge(contract, files, old, fresh, exact)
             yield replace(merged, filled=filled)
 
     def state(self, year: int, results: Sequence[Calculated]) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -160,7 +171,12 @@ class Merger:
         return pl.concat([kept, fresh.join(kept, on=key, how="anti", maintain_order="left")])
 
     def _merge(
-        self, contract: Contract, year: Year, published: pl.DataFrame | None, fresh: pl.DataFrame
+        self,
+        contract: Contract,
+        year: Year,
+        published: pl.DataFrame | None,
+        fresh: pl.DataFrame,
+        exact: bool | pl.Expr,
     ) -> MergedTable:
         run, plan = self.engine.run, self.engine.plan
         own, is_closed = stamp(run.pin.id), self.is_closed(contract)
@@ -185,9 +201,6 @@ class Merger:
             content = pl.concat([earlier, _in_order(contract, later)]) if len(added) else None
             return MergedTable(contract, year, None, content, len(added))
 
-        owner, day = pl.col(contract.properties["owner"]), pl.col("date")
-        restated = (owner.eq(i) & day.is_in(sorted(days)) for i, days in self._moved_days.items())
-        exact = plan.exact or pl.any_horizontal(False, *restated).fill_null(False)
         comparison = as_published = Comparison.of(contract, old, new, exact=exact)
         if "supersedes" in contract.properties:
             by_then = _current(contract, fresh.filter(is_closed))
@@ -206,9 +219,14 @@ class Merger:
         )
         later = pl.concat(part.select(published.columns) for part in parts)
         lost = rows.filter(~verdict.is_in(["same", "added"])).select(as_they_were)
-        content = pl.concat([earlier, _in_order(contract, later)])
-        changes, count = moved if len(moved.rows) else None, len(rows.filter(verdict="added"))
-        return MergedTable(contract, year, changes, content, count, lost[published.columns])
+        return MergedTable(
+            contract,
+            year,
+            moved=None if moved.rows.is_empty() else moved,
+            content=pl.concat([earlier, _in_order(contract, later)]),
+            rows_added=len(rows.filter(verdict == "added")),
+            replaced=lost.select(published.columns),
+        )
 
     def _note_levels(self, results: Sequence[Calculated]) -> None:
         for result in (result for result in results if "index_levels" in result.tables):
@@ -278,6 +296,11 @@ def _within(owner: str, spans: Iterable[Span], dated_by: str = "date") -> pl.Exp
     day = pl.col(dated_by)
     each = (day.is_between(*d) & pl.col(owner).is_in(sorted(own)) for d, own in by_days.items())
     return pl.any_horizontal(day.is_null(), *each)
+
+
+def _on_days(owner: str, days: DaysByOwner) -> pl.Expr:
+    each = (pl.col(owner).eq(i) & pl.col("date").is_in(sorted(own)) for i, own in days.items())
+    return pl.any_horizontal(False, *each).fill_null(False)
 
 
 def _current(contract: Contract, rows: pl.DataFrame) -> pl.DataFrame:

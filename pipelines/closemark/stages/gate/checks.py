@@ -106,8 +106,9 @@ def force(
     with context.layout.lock(), context.ledger.transaction() as session:
         for key in standing.keys() - ledger_quality.waivers(session).keys():
             failure = dict(zip(ledger_quality.WAIVER_KEY, key, strict=True))
-            waiver = {"reason": reason.strip(), "forced_by": user(), "forced_at": now()}
-            session.add(QualityWaiver(**failure, **waiver))
+            session.add(
+                QualityWaiver(**failure, reason=reason.strip(), forced_by=user(), forced_at=now())
+            )
     lines = summarised(list(standing.values()), batches, "Let through: ")
     return lines or ["There is no failed quality check to let through."]
 

@@ -68,8 +68,11 @@ def listed(context: Context, *, cleared: bool = False) -> list[ListedFinding]:
         verdict = "cleared" if f.cleared_by else "forced" if waiver else f.severity
         files = ", ".join(paths[batch_id] for batch_id in f.batch_ids)
         who, why = (waiver.forced_by, waiver.reason) if waiver else (None, None)
-        what = f.day, f.feed, f.market, f.measure, f.value
-        rows.append(ListedFinding(*what, verdict, f.message, files, who, why))
+        rows.append(
+            ListedFinding(
+                f.day, f.feed, f.market, f.measure, f.value, verdict, f.message, files, who, why
+            )
+        )
     return rows
 
 

@@ -113,8 +113,12 @@ def _stage(engine: Engine, years: Years) -> Staged:
 
 
 def _families_beneath(in_force: InForce) -> list[str]:
-    others = (each for each in in_force.beneath.records.items() if each[0] != in_force.name)
-    return [name for name, record in others if in_force.stands_on & record.indexes.keys()]
+    under = in_force.stands_on
+    return [
+        name
+        for name, record in in_force.beneath.records.items()
+        if name != in_force.name and under & record.indexes.keys()
+    ]
 
 
 def _merge_years(merger: Merger, years: Years, writer: Writer, staged: Staged) -> None:

@@ -182,6 +182,10 @@ def _by_message(messages: Iterable[tuple[str, str]]) -> list[str]:
     for index_id, message in messages:
         indexes[message].append(index_id)
     return [
-        f"{'Each of ' * (len(ids) > 1)}{and_more(ids, 2 if len(ids) > 3 else 3)} {message}"
+        f"{ids[0]} {message}" if len(ids) == 1 else f"Each of {_listed(ids)} {message}"
         for message, ids in indexes.items()
     ]
+
+
+def _listed(ids: list[str]) -> str:
+    return ", ".join(ids) if len(ids) <= 3 else and_more(ids, 2)

@@ -6,9 +6,22 @@ A test holds the feeds equal to the contracts.
 from closemark.families import OUTLINES
 
 FEEDS = (
-    *("amounts", "bonds", "borrow_fees", "events", "fx", "holidays", "markets"),
-    *("official_profiles", "prices", "rates", "ratings", "schedules", "thresholds", "ticks"),
-    *("underlyings", "universe"),
+    "amounts",
+    "bonds",
+    "borrow_fees",
+    "events",
+    "fx",
+    "holidays",
+    "markets",
+    "official_profiles",
+    "prices",
+    "rates",
+    "ratings",
+    "schedules",
+    "thresholds",
+    "ticks",
+    "underlyings",
+    "universe",
 )
 
 STAGES = {name: ("prepare", *outline.steps, "proofs") for name, outline in OUTLINES.items()}
